@@ -1,0 +1,1 @@
+"""Meshes, tables, case files and results."""
