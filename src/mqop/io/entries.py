@@ -1,0 +1,158 @@
+"""A TOML document whose entries know their place in it, and so can say what is wrong with them."""
+
+import re
+import tomllib
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+
+from mqop._base.checks import Array
+from mqop._base.errors import InputError, suggest
+from mqop.io.expressions import LARGEST, parse_expression
+from mqop.io.text import read_text
+
+LARGEST_DOCUMENT = 5_000_000
+
+_TOML_LINE = re.compile(r"""\s*(\[|[\w."'-]+\s*=)""")
+_HINTS = (
+    (r"[“”‘’„]", "Use straight quotes."),
+    (r'"[^"]*\\', "Write paths with forward slashes."),
+    (r"\[.*;", "Separate the items of a list with commas, and write decimal points."),
+    (r"=\s*[+-]?\d+,\d", "A comma is ambiguous here: write 2.5 for a decimal, [2, 5] for a list."),
+    (r"[=,\[]\s*[+-]?\.\d|\d\.(?!\d)", "Write a digit on both sides of a decimal point."),
+    (r"=\s*[^\s\"'\[{]*[A-Za-df-z*/]|=\s*[\d.]+ +\w", "Put names and expressions in quotes."),
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One value of a document, with the file and the keys that lead to it."""
+
+    value: Any
+    file: Path
+    key: str = ""
+
+    @property
+    def where(self) -> str:
+        return f"{self.file}: {self.key}" if self.key else str(self.file)
+
+    def error(self, message: object) -> InputError:
+        return InputError(f"{self.where}: {message}")
+
+    def table(self, keys: Collection[str], required: Iterable[str] = ()) -> dict[str, "Entry"]:
+        """Return the entries of a table by their keys, in lower case."""
+        if not isinstance(self.value, dict):
+            raise self.error(f"expected a table with {', '.join(keys)}, not {self.value!r:.60}.")
+        entries: dict[str, Entry] = {}
+        for spelling, value in self.value.items():
+            key = spelling.strip().lower()
+            key = "center" if key == "centre" else key
+            if key not in keys:
+                raise self.error(f"unknown key {spelling!r:.60}. {suggest(key, keys)}")
+            if key in entries:
+                raise self.error(f"{key!r} is given twice, in different letter case. Keep one.")
+            entries[key] = Entry(value, self.file, f"{self.key} {key}" if self.key else f"[{key}]")
+        for key in required:
+            if key not in entries:
+                raise self.error(f"{key if self.key else f'[{key}]'} is missing. Add it.")
+        return entries
+
+    def one_of(self, entries: Collection[str], *keys: str) -> str:
+        """Return the only one of `keys` that is among the `entries` of this table."""
+        given = [key for key in keys if key in entries]
+        if len(given) != 1:
+            found = " and ".join(given) or "none"
+            raise self.error(f"give exactly one of {', '.join(keys)}; it has {found}.")
+        return given[0]
+
+    def items(self) -> list["Entry"]:
+        """Return the items of a list, numbered from 1. Any other value is a list of one."""
+        if not isinstance(self.value, list):
+            return [self]
+        key = f"[{self.key}]" if self.key.endswith("]") else self.key
+        return [Entry(item, self.file, f"{key} #{n}") for n, item in enumerate(self.value, 1)]
+
+    def number(self) -> complex:
+        """Return a number or a constant expression: a float, unless it has an imaginary part."""
+        if isinstance(self.value, str):
+            return parse_expression(self.value, self.where)().item()
+        if isinstance(self.value, bool) or not isinstance(self.value, int | float):
+            raise self.error(f"expected a number, not {self.value!r:.60}.")
+        if not abs(self.value) <= LARGEST:
+            raise self.error(f"the number must be finite and at most {LARGEST:g} in size.")
+        return float(self.value)
+
+    def real(self) -> float:
+        number = self.number()
+        if number.imag:
+            raise self.error(f"expected a real number, not {self.value!r:.60}.")
+        return number.real
+
+    def positive(self) -> float:
+        number = self.real()
+        if number <= 0:
+            raise self.error(f"expected a number greater than zero, not {self.value!r:.60}.")
+        return number
+
+    def point(self) -> Array:
+        if not isinstance(self.value, list) or len(self.value) != 3:
+            raise self.error(f"expected a point [x, y, z], not {self.value!r:.60}.")
+        return np.array([item.real() for item in self.items()])
+
+    def corners(self) -> Array:
+        """Return the ``(2, 3)`` corners of a box."""
+        if not isinstance(self.value, list) or len(self.value) != 2:
+            raise self.error(f"expected [[x0, y0, z0], [x1, y1, z1]], not {self.value!r:.60}.")
+        return np.array([item.point() for item in self.items()])
+
+    def path(self) -> Path:
+        """Return an existing file, relative to the document. Paths written on Windows work too."""
+        name = self.value
+        if not isinstance(name, str) or not name.strip():
+            raise self.error(f"expected a file name in quotes, not {name!r:.60}.")
+        if re.search(r"[\x00-\x1f]", name):
+            raise self.error(f"{name!r:.80} holds an escape. Write paths with forward slashes.")
+        path = self.file.parent
+        try:
+            if (path / name).is_file():
+                return path / name
+            for part in PurePosixPath(name.strip().replace("\\", "/")).parts:
+                if not (path / part).exists():
+                    names = sorted(other.name for other in path.iterdir())
+                    alike = [other for other in names if other.lower() == part.lower()]
+                    if len(alike) != 1:
+                        raise self.error(f"{path / part} does not exist. {suggest(part, names)}")
+                    part = alike[0]
+                path /= part
+        except OSError as error:
+            raise self.error(f"cannot read {name!r:.80}: {error.strerror}.") from None
+        return path
+
+
+def read_document(path: Path) -> Entry:
+    """Read a TOML file. Lines of plain text above the first table are a title, and are skipped."""
+    lines = read_text(path, limit=LARGEST_DOCUMENT).replace("\xa0", " ").split("\n")
+    first = next((n for n, line in enumerate(lines) if _TOML_LINE.match(line)), None)
+    if first is None:
+        raise InputError(
+            f"{path} is not a case file: it has no TOML tables such as [geometry]. "
+            "`mqop inspect MESH --case` prints one to start from."
+        )
+    try:
+        return Entry(tomllib.loads("\n" * first + "\n".join(lines[first:])), path)
+    except RecursionError:
+        raise InputError(f"{path} has lists or tables that are nested too deeply.") from None
+    except ValueError as error:
+        message = f"{path} is not valid TOML: {error!s:.200}."
+        if place := re.search(r"at line (\d+)", str(error)):
+            line = lines[int(place[1]) - 1].strip()
+            hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
+            if str(error).startswith("Cannot"):
+                hint = "Give each key once, and head repeated tables [[boundary]] or [[source]]."
+            message += f" The line is {line!r:.100}. {hint}"
+        elif "end of document" in str(error):
+            message += " The file may be cut off, or a bracket or quote is not closed."
+        raise InputError(message.rstrip()) from None
