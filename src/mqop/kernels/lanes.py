@@ -1,0 +1,182 @@
+"""Write inner loops on explicit SIMD vectors, and compile them through numba.
+
+numba's vectoriser keeps to 256 bits, cannot hold a block of sums in registers and never uses the
+processor's estimate of 1/√q. Here an inner loop is a Python function that runs once, at compile
+time, and emits LLVM vector instructions; its own ``for`` loops therefore unroll. The instructions
+are generic, so LLVM fits them to AVX-512, AVX2 or NEON.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+WIDTH = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+# Fused multiply-adds, but no reordering: a sum comes out the same on any number of threads.
+_FLAGS = ("contract",)
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """One or more vectors of `WIDTH` doubles, with elementwise arithmetic.
+
+    Each operation is emitted for all the vectors in turn, which interleaves their chains of
+    dependent instructions. A number or a single vector is broadcast.
+    """
+
+    builder: Any
+    vectors: list[Any]
+
+    def _combine(self, operation: Any, other: "Lanes | float") -> "Lanes":
+        left = self.vectors
+        right = other.vectors if isinstance(other, Lanes) else [_VECTOR([float(other)] * WIDTH)]
+        pairs = range(max(len(left), len(right)))
+        results = [operation(left[i % len(left)], right[i % len(right)], "", _FLAGS) for i in pairs]
+        return Lanes(self.builder, results)
+
+    def __add__(self, other: "Lanes | float") -> "Lanes":
+        return self._combine(self.builder.fadd, other)
+
+    def __sub__(self, other: "Lanes | float") -> "Lanes":
+        return self._combine(self.builder.fsub, other)
+
+    def __mul__(self, other: "Lanes | float") -> "Lanes":
+        return self._combine(self.builder.fmul, other)
+
+    def __truediv__(self, other: "Lanes | float") -> "Lanes":
+        return self._combine(self.builder.fdiv, other)
+
+    def call(self, name: str, *arguments: Any) -> "Lanes":
+        """Apply the LLVM intrinsic `name` to each vector."""
+        kind = self.vectors[0].type
+        signature = ir.FunctionType(kind, [kind, *(argument.type for argument in arguments)])
+        function = cgutils.get_or_insert_function(self.builder.module, signature, name)
+        calls = [self.builder.call(function, [vector, *arguments]) for vector in self.vectors]
+        return Lanes(self.builder, calls)
+
+
+class Sum:
+    """A running total of `count` vectors, which LLVM keeps in registers."""
+
+    def __init__(self, builder: Any, count: int) -> None:
+        self._builder = builder
+        self._slots = [cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in range(count)]
+
+    @property
+    def value(self) -> Lanes:
+        return Lanes(self._builder, [self._builder.load(slot) for slot in self._slots])
+
+    def add(self, term: Lanes) -> None:
+        for slot, vector in zip(self._slots, (self.value + term).vectors, strict=True):
+            self._builder.store(vector, slot)
+
+
+@dataclass(frozen=True)
+class Index:
+    """An integer known at run time."""
+
+    builder: Any
+    value: Any
+
+    def __add__(self, other: "Index | int") -> "Index":
+        return Index(self.builder, self.builder.add(self.value, _integer(other)))
+
+
+def _integer(index: Index | int) -> Any:
+    return index.value if isinstance(index, Index) else cgutils.intp_t(index)
+
+
+class Table:
+    """A C-contiguous float64 array. Vectors run along its last axis, and no bound is checked."""
+
+    def __init__(self, context: Any, builder: Any, kind: Any, value: Any) -> None:
+        if kind.layout != "C" or kind.dtype != types.float64:
+            raise TypeError(f"Vector loops need C-contiguous float64 arrays, not {kind}.")
+        self._context, self._builder, self._kind = context, builder, kind
+        self._array = context.make_array(kind)(context, builder, value)
+        self.shape = [Index(builder, n) for n in cgutils.unpack_tuple(builder, self._array.shape)]
+
+    def _address(self, index: tuple[Index | int, ...]) -> Any:
+        integers = [_integer(i) for i in index]
+        return cgutils.get_item_pointer(
+            self._context, self._builder, self._kind, self._array, integers
+        )
+
+    def _vector_addresses(self, index: tuple[Index | int, ...], count: int) -> list[Any]:
+        first = self._builder.bitcast(self._address(index), _VECTOR.as_pointer())
+        return [self._builder.gep(first, [_integer(i)]) for i in range(count)]
+
+    def load(self, *index: Index | int, count: int = 1) -> Lanes:
+        """Read `count` vectors, starting at `index`."""
+        addresses = self._vector_addresses(index, count)
+        return Lanes(self._builder, [self._builder.load(at, align=8) for at in addresses])
+
+    def broadcast(self, *index: Index | int) -> Lanes:
+        """Read one number into every lane."""
+        builder, int32 = self._builder, ir.IntType(32)
+        first = builder.insert_element(_VECTOR(None), builder.load(self._address(index)), int32(0))
+        everywhere = ir.VectorType(int32, WIDTH)(None)
+        return Lanes(builder, [builder.shuffle_vector(first, first, everywhere)])
+
+    def store(self, lanes: Lanes, *index: Index | int) -> None:
+        addresses = self._vector_addresses(index, len(lanes.vectors))
+        for address, vector in zip(addresses, lanes.vectors, strict=True):
+            self._builder.store(vector, address, align=8)
+
+    def add(self, lanes: Lanes, *index: Index | int) -> None:
+        self.store(self.load(*index, count=len(lanes.vectors)) + lanes, *index)
+
+
+@dataclass(frozen=True)
+class Code:
+    """The place where instructions are being emitted."""
+
+    context: Any
+    builder: Any
+
+    def supports(self, feature: str) -> bool:
+        """Say whether the processor compiled for has `feature`. numba's cache is keyed on these."""
+        return f"+{feature}" in self.context.codegen().magic_tuple()[2].split(",")
+
+    def constant(self, number: float) -> Lanes:
+        return Lanes(self.builder, [_VECTOR([float(number)] * WIDTH)])
+
+    def sum(self, count: int = 1) -> Sum:
+        return Sum(self.builder, count)
+
+    @contextmanager
+    def loop(self, start: Index | int, stop: Index | int, step: int = 1) -> Iterator[Index]:
+        """Emit a loop that runs at run time, like ``range(start, stop, step)``."""
+        bounds = [_integer(bound) for bound in (start, stop, step)]
+        with cgutils.for_range_slice(self.builder, *bounds) as (counter, _):
+            yield Index(self.builder, counter)
+
+
+def vector_loop(emit: Callable[..., None]) -> Any:
+    """Turn ``emit(code, *arguments)`` into a function that kernels call with a tuple of arguments.
+
+    Arrays arrive as `Table`, integers as `Index`, and constant strings as they are.
+    """
+
+    def declare(_: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            def wrap(kind: Any, value: Any) -> object:
+                if isinstance(kind, types.Array):
+                    return Table(context, builder, kind, value)
+                if isinstance(kind, types.StringLiteral):
+                    return kind.literal_value
+                return Index(builder, context.cast(builder, value, kind, types.intp))
+
+            unpacked = cgutils.unpack_tuple(builder, values[0])
+            emit(Code(context, builder), *map(wrap, arguments, unpacked))
+            return context.get_dummy_value()
+
+        return types.none(arguments), generate
+
+    return intrinsic(prefer_literal=True)(declare)

@@ -1,0 +1,161 @@
+"""The multiquadric collocation matrix of the Helmholtz equation, as a `LinearOperator`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import issparse
+from scipy.sparse.linalg import LinearOperator
+
+from mqop._base.checks import Array, as_choice, as_numbers, as_points, as_positive, as_scalar
+from mqop._base.errors import InputError
+from mqop.operators.direct import DirectSum
+from mqop.operators.inputs import Coefficient, boundary_rows, check_distinct, check_solid
+from mqop.operators.rows import Rows
+
+# Entries assembled at a time, so that NumPy's temporaries stay in the cache.
+_ASSEMBLY_CHUNK = 2**14
+
+
+class CollocationOperator(LinearOperator):
+    """The collocation matrix of ``Δu + k²u = f`` with ``a·u + b·∂u/∂n = g``, never stored.
+
+    Parameters
+    ----------
+    interior : (ni, 3) array_like
+        Nodes where the equation holds: the first rows.
+    boundary : (nb, 3) array_like
+        Nodes where the boundary condition holds: the last rows.
+    k : float or complex
+        The wavenumber.
+    epsilon : float
+        The shape parameter, in units of 1/length.
+    centers : (m, 3) array_like, optional
+        One centre for each column. By default all the nodes, in row order.
+    normals : (nb, 3) array_like, optional
+        Outward normals, needed if `b` is not zero. They are scaled to unit length.
+    a, b : number, (nb,) array_like or function of the boundary nodes
+        Real or complex.
+    summation : {"auto", "direct", "fast"}
+        ``"direct"`` sums over all pairs. ``"fast"`` goes through a Chebyshev grid, in time linear
+        in the number of points, unless ε times the size of the domain is too large for a grid.
+        ``"auto"`` takes the quicker. All agree to rounding.
+    comm : mpi4py communicator, optional
+        The ranks share the work of each product. All must make the same calls with the same whole
+        vectors, and all get the whole result.
+
+    Attributes
+    ----------
+    centers : (m, 3) ndarray
+    k, epsilon, comm
+        As given.
+    summation : {"direct", "fast"}
+        The one in use.
+
+    Raises
+    ------
+    InputError
+        For NaN, wrong shapes, coplanar or duplicate nodes, ε ≤ 0, a = b = 0 or missing normals.
+
+    Notes
+    -----
+    With ``φⱼ(x) = √(1 + ε²|x − cⱼ|²)``, column j holds ``Δφⱼ + k²φⱼ`` at the interior nodes and
+    ``a·φⱼ + b·∂φⱼ/∂n`` at the boundary nodes. Rows are not scaled. The dtype is float64 unless k²,
+    `a` or `b` is complex; either kind takes real or complex vectors and blocks.
+    """
+
+    def __init__(
+        self,
+        interior: ArrayLike,
+        boundary: ArrayLike,
+        k: complex,
+        epsilon: float,
+        *,
+        centers: ArrayLike | None = None,
+        normals: ArrayLike | None = None,
+        a: Coefficient = 1,
+        b: Coefficient = 0,
+        summation: str = "auto",
+        comm: Any = None,
+    ) -> None:
+        interior, boundary = as_points(interior, "interior"), as_points(boundary, "boundary")
+        self.k, self.epsilon = as_scalar(k, "k"), as_positive(epsilon, "epsilon")
+        summation = as_choice(summation, "summation", ("auto", "direct", "fast"))
+        nodes, count = np.concatenate([interior, boundary]), len(interior)
+        check_solid(nodes)
+        check_distinct(interior=interior, boundary=boundary)
+        self.centers = nodes if centers is None else as_points(centers, "centers").copy()
+        if centers is not None:
+            if not len(self.centers):
+                raise InputError("centers is empty. Give at least one, or None for the nodes.")
+            check_distinct(centers=self.centers)
+        self.centers.flags.writeable = False
+        self.comm = comm
+        rows = [
+            Rows(nodes[:count], as_scalar(self.k * self.k, "k²"), laplacian=True),
+            boundary_rows(nodes[count:], a, b, normals),
+        ]
+        self._rows = [part for part in rows if len(part)]
+        self._sum = DirectSum(self._rows, self.centers, self.epsilon)
+        self.summation = "direct"
+        dtype = np.result_type(*(part.dtype for part in self._rows))
+        super().__init__(dtype, (len(nodes), len(self.centers)))
+
+    def __repr__(self) -> str:
+        return (
+            f"<CollocationOperator {self.shape[0]}×{self.shape[1]}, {self.dtype}, k={self.k:g}, "
+            f"epsilon={self.epsilon:g}, {self.summation} summation>"
+        )
+
+    def toarray(self, *, max_bytes: float = 2e9) -> Array:
+        """Assemble the matrix, or raise `InputError` if it would take more than `max_bytes`."""
+        size = self.shape[0] * self.shape[1] * self.dtype.itemsize
+        if size > as_positive(max_bytes, "max_bytes"):
+            raise InputError(
+                f"The {self.shape[0]} × {self.shape[1]} matrix would take {size / 1e9:.3g} GB, "
+                f"over the limit of {max_bytes / 1e9:.3g} GB. Use hkt or lsqr, which need only "
+                "products, or raise max_bytes."
+            )
+        matrix = np.empty(self.shape, self.dtype)
+        step, row = _ASSEMBLY_CHUNK // self.shape[1] + 1, 0
+        centers = np.asfortranarray(self.centers)
+        for part in self._rows:
+            for start in range(0, len(part), step):
+                entries = part[start : start + step].assemble(centers, self.epsilon)
+                matrix[row : row + len(entries)] = entries
+                row += len(entries)
+        return matrix
+
+    def dot(self, x: Any) -> Any:
+        """Return the product with a vector, a block, a number or another operator."""
+        if not isinstance(x, LinearOperator) and not np.isscalar(x):
+            x = _operand(x, self.shape[1])
+        return super().dot(x)
+
+    def matvec(self, x: ArrayLike) -> Array:
+        """Return ``A @ x`` for a vector."""
+        return super().matvec(_operand(x, self.shape[1]))
+
+    def rmatvec(self, x: ArrayLike) -> Array:
+        """Return ``A.H @ x`` for a vector."""
+        return super().rmatvec(_operand(x, self.shape[0]))
+
+    def _matmat(self, x: Array) -> Array:
+        return self._sum.apply(_operand(x, self.shape[1]).reshape(self.shape[1], -1))
+
+    def _rmatmat(self, x: Array) -> Array:
+        block = _operand(x, self.shape[0]).reshape(self.shape[0], -1)
+        return self._sum.apply_transposed(block.conj()).conj()
+
+    _matvec = _matmat
+    _rmatvec = _rmatmat
+
+
+def _operand(x: Any, length: int) -> Array:
+    x = as_numbers(x.toarray() if issparse(x) else x, "The vector")
+    if x.ndim not in {1, 2} or len(x) != length:
+        raise InputError(
+            f"The vector must have the shape ({length},), or ({length}, m) for a block, "
+            f"not {x.shape}."
+        )
+    return x

@@ -1,0 +1,61 @@
+"""Values and gradients of a multiquadric expansion, at any number of points."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mqop._base.checks import Array, as_numbers, as_points, as_positive
+from mqop._base.errors import InputError
+from mqop.operators.direct import DirectSum
+from mqop.operators.rows import Rows
+
+# Points taken at a time, which bounds the work space.
+_CHUNK = 2**16
+
+
+def evaluate(points: ArrayLike, centers: ArrayLike, x: ArrayLike, *, epsilon: float) -> Array:
+    """Return ``Σⱼ xⱼ·√(1 + ε²|p − cⱼ|²)`` at each point p.
+
+    Parameters
+    ----------
+    points : (n, 3) array_like
+    centers : (m, 3) array_like
+    x : (m,) or (m, r) array_like
+        Real or complex coefficients of one expansion, or of r.
+    epsilon : float
+        The shape parameter that `x` was found with.
+
+    Returns
+    -------
+    (n,) or (n, r) ndarray
+    """
+    return _evaluate(points, centers, x, epsilon, gradient=False)
+
+
+def evaluate_gradient(
+    points: ArrayLike, centers: ArrayLike, x: ArrayLike, *, epsilon: float
+) -> Array:
+    """Return the gradient of the expansion that `evaluate` sums, from the same arguments.
+
+    Returns
+    -------
+    (n, 3) or (n, 3, r) ndarray
+    """
+    return _evaluate(points, centers, x, epsilon, gradient=True)
+
+
+def _evaluate(
+    points: ArrayLike, centers: ArrayLike, x: ArrayLike, epsilon: float, gradient: bool
+) -> Array:
+    points, centers = as_points(points), as_points(centers, "centers")
+    x, epsilon = as_numbers(x, "x"), as_positive(epsilon, "epsilon")
+    if x.ndim not in {1, 2} or len(x) != len(centers):
+        raise InputError(
+            f"x must have one coefficient for each centre, in the shape ({len(centers)},) or "
+            f"({len(centers)}, r), not {x.shape}."
+        )
+    block = x if x.ndim == 2 else x[:, None]
+    result = np.zeros((len(points), *[3] * gradient, block.shape[1]), x.dtype)
+    for start in range(0, len(points) if x.size else 0, _CHUNK):
+        matrix = DirectSum([Rows(points[start : start + _CHUNK])], centers, epsilon)
+        result[start : start + _CHUNK] = (matrix.gradient if gradient else matrix.apply)(block)
+    return result if x.ndim == 2 else result[..., 0]

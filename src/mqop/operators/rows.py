@@ -1,0 +1,62 @@
+"""Rows of the collocation matrix: what is applied to the multiquadric, and where."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mqop._base.checks import Array
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The functionals ``value·φ + slope·∇φ``, or ``value·φ + Δφ``, at some points.
+
+    Attributes
+    ----------
+    points : (n, 3) ndarray
+    value : number or (n,) ndarray
+        A number if `laplacian` is set.
+    slope : (n, 3) ndarray or None
+    laplacian : bool
+    """
+
+    points: Array
+    value: complex | Array = 1.0
+    slope: Array | None = None
+    laplacian: bool = False
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, which: slice | Array) -> "Rows":
+        return replace(
+            self,
+            points=self.points[which],
+            value=self.value[which] if isinstance(self.value, np.ndarray) else self.value,
+            slope=None if self.slope is None else self.slope[which],
+        )
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.result_type(float, self.value, 0.0 if self.slope is None else self.slope)
+
+    def assemble(self, centers: Array, epsilon: float) -> Array:
+        """Return the ``(n, len(centers))`` entries."""
+        d = [epsilon * np.subtract.outer(self.points[:, i], centers[:, i]) for i in range(3)]
+        q = 1 + d[0] ** 2 + d[1] ** 2 + d[2] ** 2
+        entries = np.reshape(self.value, (-1, 1)) * q
+        if self.laplacian:
+            entries += epsilon**2 * (2 + 1 / q)
+        if self.slope is not None:
+            entries = entries + epsilon * sum(self.slope[:, [i]] * d[i] for i in range(3))
+        return entries / np.sqrt(q)
+
+
+def real_columns(block: Array) -> Array:
+    """View an (n, m) block as real: a complex column becomes two."""
+    return np.ascontiguousarray(block).view(float)
+
+
+def like_columns(real: Array, block: Array) -> Array:
+    """Undo `real_columns` on the result of a real map applied to `block`."""
+    return np.ascontiguousarray(real).view(block.dtype)
