@@ -1,0 +1,177 @@
+"""Run a Krylov process until it is time to stop, then filter and lift."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.linalg import norm
+from scipy.sparse.linalg import LinearOperator
+
+from mqop._base.checks import Array, as_count
+from mqop._base.errors import InputError
+from mqop.regularization.basis import serial_blas
+from mqop.regularization.filters import ROUNDING, Damping, Family, Iteration, Truncation
+from mqop.regularization.fit import Fit, fit, report, zero_result
+from mqop.regularization.krylov import Arnoldi, GolubKahan, Process
+from mqop.regularization.result import SolverResult
+from mqop.regularization.rules import DAMPED, SAFETY, Rule, as_rule
+from mqop.regularization.spectrum import expand, thin_svd
+from mqop.regularization.storage import default_max_steps
+from mqop.regularization.system import as_operator, as_system, require_square
+
+Callback = Callable[[int, float], object]
+
+
+def solve_projected(
+    method: str,
+    A: Any,
+    rhs: object,
+    steps: int | None,
+    rule: object,
+    noise: object,
+    max_steps: int | None,
+    callback: Callback | None,
+    comm: Any,
+    restricted: bool = False,
+    preconditioner: Any = None,
+) -> SolverResult:
+    """Check the arguments of a Krylov solver, and run it."""
+    operator, vector = as_system(A, rhs)
+    choice = as_rule(method, rule, noise)
+    comm = getattr(A, "comm", None) if comm is None else comm
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function of (step, residual), not {callback!r:.60}.")
+    if method == "reg-gmres":
+        require_square(operator)
+    if preconditioner is not None:
+        preconditioner = _as_preconditioner(preconditioner, operator)
+        vector = vector.astype(np.result_type(vector, preconditioner.dtype), copy=False)
+    if steps is None and method == "lsqr" and choice.name == "fixed":
+        steps = int(choice.value)
+    capacity = _capacity(steps, max_steps, default_max_steps(operator.shape, vector.dtype))
+    if not vector.any():
+        return zero_result(method, choice, operator, vector)
+
+    process: Process
+    if method == "reg-gmres":
+        product = operator if preconditioner is None else operator @ preconditioner
+        process = Arnoldi(product, vector, capacity, comm, restricted)
+    else:
+        process = GolubKahan(operator, vector, capacity, comm)
+    reason = _iterate(process, method, choice, steps, callback, comm)
+    chosen = _agreed(_fit(process, method, choice), comm)
+    x = process.right.combine(chosen.y)
+    if preconditioner is not None:
+        x = preconditioner.matvec(x)
+    return report(method, operator, vector, x, chosen, process.steps, reason)
+
+
+def _as_preconditioner(preconditioner: Any, A: LinearOperator) -> LinearOperator:
+    operator = as_operator(preconditioner, "preconditioner")
+    if operator.shape != A.shape:
+        raise InputError(f"preconditioner must have A's shape {A.shape}, not {operator.shape}.")
+    return operator
+
+
+def _capacity(steps: int | None, max_steps: int | None, default: int) -> int:
+    limit = None if max_steps is None else as_count(max_steps, "max_steps")
+    if steps is None:
+        return limit or default
+    return min(as_count(steps, "steps"), limit or steps)
+
+
+def _agreed(value: Any, comm: Any) -> Any:
+    """Return the first rank's `value`: ranks on unlike processors round differently."""
+    return value if comm is None else comm.bcast(value)
+
+
+def _fit(process: Process, method: str, rule: Rule) -> Fit:
+    matrix, data = process.reduced()
+    with serial_blas():
+        spectrum = expand(thin_svd(matrix), data, process.A.shape[0])
+        family: Family
+        if method == "lsqr":
+            family = Iteration(spectrum, matrix, data)
+        else:
+            family = Damping(spectrum) if method in DAMPED else Truncation(spectrum)
+        return fit(family, rule)
+
+
+def _iterate(
+    process: Process,
+    method: str,
+    rule: Rule,
+    steps: int | None,
+    callback: Callback | None,
+    comm: Any,
+) -> str:
+    """Advance the process, and return why it stopped."""
+    least_residual = _LeastResidual()
+    history: list[tuple[Array, float]] = []
+    next_check = 4
+    while not process.breakdown and process.steps < process.capacity:
+        process.advance()
+        matrix, data = process.reduced()
+        if process.steps > least_residual.steps:
+            residual = least_residual.update(matrix, data)
+            if callback is not None:
+                callback(process.steps, residual)
+            if method == "lsqr" and rule.name == "discrepancy":
+                if _agreed(residual <= SAFETY * rule.value, comm):
+                    return "converged"
+        if steps is None and process.steps == next_check and not process.breakdown:
+            # Checks thin out, so that together they cost a few times the last SVD.
+            next_check += 3 + next_check // 8
+            chosen = _fit(process, method, rule)
+            y = np.pad(chosen.y, (0, process.steps - len(chosen.y)))
+            history.append((y, float(norm(np.einsum("ij,j", matrix, y) - data))))
+            if _agreed(_has_settled(method, chosen, history), comm):
+                return "converged"
+    if process.steps == steps:
+        return "steps"
+    return (
+        "breakdown" if process.breakdown or process.steps == min(process.A.shape) else "max_steps"
+    )
+
+
+def _has_settled(method: str, chosen: Fit, history: list[tuple[Array, float]]) -> bool:
+    """Tell from the solutions and residuals of the checks so far whether more steps are useless."""
+    s = chosen.spectrum
+    y, residual = history[-1]
+    if residual <= ROUNDING * s.data_norm:
+        return True
+    if len(history) < 3:
+        return False
+    earlier, earlier_residual = history[-3]
+    change = norm(y - np.pad(earlier, (0, len(y) - len(earlier))))
+    if change <= 1e-10 * norm(y) and y.any():
+        return True
+    if chosen.rule.name == "fixed":
+        return False
+    if method in DAMPED:
+        rejected = np.count_nonzero(s.values * s.matrix_norm < chosen.parameter)
+    else:
+        rejected = len(s.values) - int(chosen.parameter)
+    return bool(rejected >= 3 and residual >= 0.95 * earlier_residual)
+
+
+class _LeastResidual:
+    """``min ‖C y − d‖`` for a Hessenberg C that grows a column at a time.
+
+    The residual is d's component along the unit vector orthogonal to every column.
+    """
+
+    def __init__(self) -> None:
+        self._normal = np.ones(1)
+        self.steps = 0
+
+    def update(self, matrix: Array, data: Array) -> float:
+        j = self.steps
+        overlap, below = np.vdot(self._normal, matrix[: j + 1, j]), matrix[j + 1, j].real
+        size = np.hypot(abs(overlap), below)
+        if size:
+            self._normal = np.append(self._normal * (below / size), -overlap.conj() / size)
+        else:
+            self._normal = np.append(self._normal, 0.0)
+        self.steps += 1
+        return float(np.hypot(abs(np.vdot(self._normal, data[: j + 2])), norm(data[j + 2 :])))

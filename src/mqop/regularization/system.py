@@ -1,0 +1,69 @@
+"""Checks that turn a caller's matrix and right-hand side into an operator and a vector."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from mqop._base.checks import Array, as_numbers
+from mqop._base.errors import InputError
+
+
+class _StoredMatrix(LinearOperator):
+    """An array as an operator. SciPy's wrapper would copy it, to conjugate it or make it complex."""
+
+    def __init__(self, matrix: Array) -> None:
+        super().__init__(matrix.dtype, matrix.shape)
+        self._matrix = matrix
+
+    def _matvec(self, x: Array) -> Array:
+        return times(self._matrix, x)
+
+    def _rmatvec(self, x: Array) -> Array:
+        return times(self._matrix.T, x.conj()).conj()
+
+    def toarray(self) -> Array:
+        return self._matrix.copy()
+
+
+def times(matrix: Array, x: Array) -> Array:
+    """Return ``matrix @ x`` without making a complex copy of a real matrix."""
+    if np.iscomplexobj(x) and not np.iscomplexobj(matrix):
+        return matrix @ x.real.copy() + 1j * (matrix @ x.imag.copy())
+    return matrix @ x
+
+
+def as_operator(A: Any, name: str = "A") -> LinearOperator:
+    """Return an array, a sparse matrix or anything with `matvec` as a LinearOperator."""
+    if hasattr(A, "matvec") or hasattr(A, "tocsr"):
+        operator = aslinearoperator(A)
+    else:
+        matrix = as_numbers(A, name)
+        if matrix.ndim != 2:
+            raise InputError(
+                f"{name} must be a matrix or a LinearOperator, not an array of shape {matrix.shape}."
+            )
+        operator = _StoredMatrix(matrix)
+    if 0 in operator.shape:
+        raise InputError(f"{name} has the shape {operator.shape}; it needs a row and a column.")
+    return operator
+
+
+def as_system(A: Any, rhs: object) -> tuple[LinearOperator, Array]:
+    """Return the operator and a right-hand side of shape ``(m,)``, complex if either is."""
+    operator, vector = as_operator(A), as_numbers(rhs, "rhs")
+    rows = operator.shape[0]
+    if vector.shape not in {(rows,), (rows, 1)}:
+        raise InputError(
+            f"rhs must have the shape ({rows},), one value for each row of A, not {vector.shape}."
+        )
+    return operator, vector.ravel().astype(np.result_type(operator.dtype, vector), copy=False)
+
+
+def require_square(operator: LinearOperator) -> None:
+    """Refuse an operator that the Arnoldi process cannot apply to its own output."""
+    if operator.shape[0] != operator.shape[1]:
+        raise InputError(
+            f"The Arnoldi process needs a square A, not one of shape {operator.shape}. "
+            "Use hkt, lsqr or golub_kahan, which take any shape."
+        )
