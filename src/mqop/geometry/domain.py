@@ -1,0 +1,213 @@
+"""The region in which a problem is solved."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from types import MappingProxyType
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mqop._base.checks import Array, as_choice, as_count, as_points
+from mqop._base.errors import InputError, suggest
+from mqop.geometry.cover import Cover, fit_cover, lattice, scatter
+from mqop.geometry.nodes import Nodes, boundary_count, matched_spacing
+from mqop.geometry.surface import Surface
+from mqop.geometry.vectors import diameter_of
+
+DISTRIBUTIONS = ("halton", "random", "uniform")
+MOST_NODES = 50_000_000
+
+Cells = tuple[Array, list[tuple[str, Array]]]
+
+
+@dataclass(frozen=True)
+class Group:
+    """A part of the boundary that has a name, a number or both."""
+
+    name: str | None
+    number: int | None
+    area: float
+
+
+class Domain(ABC):
+    """A bounded region of space, made by `box`, `ball`, `point_cloud` or `read_domain`.
+
+    Attributes
+    ----------
+    volume, area : float
+        The volume, and the area of the boundary. For a point cloud they are estimates.
+    bounds : (2, 3) ndarray
+        The lower and upper corners of the box around the domain.
+    repairs : tuple of str
+        What was changed in the input to make it a closed region, a sentence each.
+    """
+
+    _kind: str
+    _surface: Surface | None = None
+    _cells: Cells | None = None
+    _cloud: Nodes | None = None
+    # Points this near to the boundary, as a share of the diameter, are on it.
+    _closeness = 1e-12
+
+    def __init__(
+        self,
+        volume: float,
+        area: float,
+        bounds: Array,
+        groups: Sequence[tuple[Group, Array]] = (),
+        repairs: Sequence[str] = (),
+    ) -> None:
+        self.volume, self.area = float(volume), float(area)
+        self.bounds = np.array(bounds, dtype=float)
+        self.bounds.flags.writeable = False
+        self.repairs = tuple(repairs)
+        self._members = list(groups)
+        self._diameter = diameter_of(self.bounds)
+        rounding = 2 * float(np.spacing(np.abs(self.bounds).max()))
+        self._tolerance = max(self._closeness * self._diameter, rounding)
+
+    def __repr__(self) -> str:
+        size = " × ".join(f"{side:.4g}" for side in self.bounds[1] - self.bounds[0])
+        names = ", ".join(map(str, list(self.groups)[:8])) + ", …" * (len(self.groups) > 8)
+        groups = f"groups {names}" if names else "no groups"
+        return f"<Domain: {self._kind}, {size}, volume {self.volume:.6g}, {groups}>"
+
+    @property
+    def groups(self) -> Mapping[str | int, Group]:
+        """The parts of the boundary, by name, or by number where they have no name."""
+        return MappingProxyType({g.name or g.number or 0: g for g, _ in self._members})
+
+    def contains(self, points: ArrayLike) -> Array:
+        """Say which of ``(n, 3)`` points lie in the domain or on its boundary, as ``(n,)`` bools."""
+        return self._signed_distance(as_points(points), self._tolerance) <= self._tolerance
+
+    def nodes(self, n: int, distribution: str = "halton", seed: int = 0) -> Nodes:
+        """Place nodes inside the domain and on its boundary, with the same spacing in both.
+
+        Parameters
+        ----------
+        n
+            The number of nodes in all.
+        distribution
+            ``"halton"`` (evenly spread) and ``"random"`` give exactly `n` nodes. ``"uniform"``
+            gives a grid of close to `n`.
+        seed
+            The same seed gives the same nodes. A grid does not depend on it.
+        """
+        n = as_count(n, "The number of nodes", 2)
+        if n > MOST_NODES:
+            raise InputError(f"{n:,} nodes are more than the limit of {MOST_NODES:,}.")
+        as_choice(distribution, "distribution", DISTRIBUTIONS)
+        rng = np.random.default_rng(as_count(seed, "seed", 0))
+        if distribution == "uniform":
+            return self._grid_nodes(n)
+        on_boundary = self._sample_boundary(self._boundary_count(n), distribution, rng)
+        return Nodes(self._scatter(n - len(on_boundary[0]), distribution, rng), *on_boundary)
+
+    def mesh_nodes(self) -> Nodes:
+        """Return the vertices of a volume mesh, or the points of a cloud, as nodes."""
+        raise InputError(
+            f"This {self._kind} has no volume mesh to take nodes from. Ask for a number of nodes "
+            "instead, as in domain.nodes(2000)."
+        )
+
+    def _group_faces(self, key: object) -> Array:
+        """Return a mask of the faces in the group with this name or number."""
+        if isinstance(key, str):
+            found = [faces for group, faces in self._members if group.name == key]
+            if not found and key.isascii() and key.isdigit() and len(key) < 19:
+                return self._group_faces(int(key))
+        elif isinstance(key, Integral) and not isinstance(key, bool):
+            found = [faces for group, faces in self._members if group.number == key]
+        else:
+            found = []
+        if not found:
+            raise InputError(f"Unknown boundary group {key!r:.60}. {self._advice_on_group(key)}")
+        assert self._surface is not None
+        mask = np.zeros(len(self._surface.triangles), bool)
+        mask[np.concatenate(found)] = True
+        return mask
+
+    def _advice_on_group(self, key: object) -> str:
+        if not self._members:
+            return f"This {self._kind} has no groups; select its boundary by position."
+        if isinstance(key, str):
+            return suggest(key, self.groups)
+        known = [
+            f"{group.number} ({group.name})" if group.name else str(group.number)
+            for group in self.groups.values()
+            if group.number is not None
+        ]
+        return f"The numbers are {', '.join(known[:20])}." if known else suggest(key, self.groups)
+
+    def _distance(self, points: Array) -> Array:
+        """Return the ``(n,)`` distances to the boundary."""
+        return np.abs(self._signed_distance(points, np.inf))
+
+    def _sample_interior(self, n: int, seed: int) -> Array:
+        """Return `n` points strictly inside. Every prefix of them is evenly spread."""
+        return self._scatter(n, "halton", np.random.default_rng(seed))
+
+    def _scatter(self, n: int, distribution: str, rng: np.random.Generator) -> Array:
+        return scatter(self._cover, self._holds, n, distribution, rng)
+
+    def _holds(self, points: Array, margin: float = 0.0) -> Array:
+        margin = max(margin, self._tolerance)
+        return self._signed_distance(points, margin) < -margin
+
+    def _boundary_count(self, n: int) -> int:
+        return boundary_count(n, self.volume, self.area)
+
+    def _grid_nodes(self, n: int) -> Nodes:
+        rng = np.random.default_rng(0)
+        inner = n - self._boundary_count(n)
+        h = min(matched_spacing(n, self.volume, self.area), (self.volume / inner) ** (1 / 3))
+        interior = lattice(self._cover, self._holds, inner, h)
+        if not 0 < len(interior) < n:
+            interior = self._scatter(inner, "halton", rng)
+        return Nodes(interior, *self._sample_boundary(n - len(interior), "uniform", rng))
+
+    @cached_property
+    def _cover(self) -> Cover:
+        return fit_cover(
+            self._hull(),
+            self.volume,
+            lambda points, radius: self._signed_distance(points, radius) <= radius,
+        )
+
+    def _hull(self) -> Array:
+        """Return points whose convex hull holds the domain."""
+        return np.stack(np.meshgrid(*self.bounds.T), axis=-1).reshape(-1, 3)
+
+    @abstractmethod
+    def _signed_distance(self, points: Array, radius: float) -> Array:
+        """Return distances that are negative inside, and may be infinite beyond `radius`."""
+
+    @abstractmethod
+    def _closest(self, points: Array) -> tuple[Array, Array, Array]:
+        """Return the nearest points of the boundary, with their normals and faces."""
+
+    @abstractmethod
+    def _sample_boundary(
+        self, n: int, distribution: str, rng: np.random.Generator
+    ) -> tuple[Array, Array, Array]:
+        """Return `n` points of the boundary, with their normals and faces."""
+
+    @abstractmethod
+    def _to_arrays(self) -> dict[str, Array]:
+        """Return plain arrays from which `domain_from_arrays` makes this domain again."""
+
+
+def check_extent(points: Array, what: str) -> None:
+    """Refuse a shape that float64 cannot resolve where it lies."""
+    largest = float(np.abs(points).max())
+    if largest > 1e30 or (size := diameter_of(points)) < 1e-30:
+        raise InputError(f"{what} must measure between 1e-30 and 1e30. Check its units and scale.")
+    if size < 1e-10 * largest:
+        raise InputError(
+            f"{what} measures {size:.3g} but lies {largest:.3g} from the origin, so rounding blurs "
+            "its shape. Move it nearer to the origin."
+        )

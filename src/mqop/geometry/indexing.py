@@ -1,0 +1,68 @@
+"""Find equal rows and connected sets in large index arrays."""
+
+import numpy as np
+
+from mqop._base.checks import Array
+
+
+def first_equal(rows: Array) -> Array:
+    """Return, for each row of an ``(n, m)`` array, the index of the first row equal to it."""
+    if not len(rows):
+        return np.empty(0, np.intp)
+    # Sorting one hash is ten times quicker than sorting rows. Adding zero merges -0.0 with 0.0.
+    words = (rows + 0.0).view(np.uint64) if rows.dtype.kind == "f" else rows
+    hashes = np.zeros(len(rows), np.uint64)
+    for column in words.T:
+        hashes ^= column.astype(np.uint64)
+        for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+            hashes ^= hashes >> np.uint64(31)
+            hashes *= np.uint64(multiplier)
+        hashes += np.uint64(0x9E3779B97F4A7C15)
+    order = np.argsort(hashes)
+    hashes = hashes[order]
+    starts = np.flatnonzero(np.r_[True, hashes[1:] != hashes[:-1]])
+    first = np.empty(len(rows), np.intp)
+    first[order] = np.repeat(np.minimum.reduceat(order, starts), np.diff(starts, append=len(rows)))
+    if any((column[first] != column).any() for column in words.T):
+        _, index, inverse = np.unique(words, axis=0, return_index=True, return_inverse=True)
+        return index[inverse.ravel()]
+    return first
+
+
+def components(count: int, a: Array, b: Array) -> Array:
+    """Return the lowest index that each of `count` items reaches through the links ``a–b``."""
+    root = np.arange(count)
+    while len(a):
+        np.minimum.at(root, np.maximum(a, b), np.minimum(a, b))
+        while not np.array_equal(higher := root[root], root):
+            root = higher
+        a, b = root[a], root[b]
+        apart = a != b
+        a, b = a[apart], b[apart]
+    return root
+
+
+def pair_sides(triangles: Array) -> tuple[Array, Array, Array]:
+    """Match the sides of triangles. Side ``3f + i`` runs from corner i of face f to the next.
+
+    Returns
+    -------
+    first, second : (E,) ndarray
+        Sides that lie on the same edge, where an even number do.
+    sharing : (3F,) ndarray
+        The number of sides on each side's edge: two on a plain closed surface.
+    """
+    start, end = side_ends(triangles)
+    keys = np.minimum(start, end) * (int(start.max()) + 1) + np.maximum(start, end)
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    counts = np.diff(np.flatnonzero(np.r_[True, keys[1:] != keys[:-1], True]))
+    sharing = np.empty(len(keys), np.intp)
+    sharing[order] = np.repeat(counts, counts)
+    even = order[sharing[order] % 2 == 0]
+    return even[::2], even[1::2], sharing
+
+
+def side_ends(triangles: Array) -> tuple[Array, Array]:
+    """Return the ``(3F,)`` first and last vertices of the sides."""
+    return triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()

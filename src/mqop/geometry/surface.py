@@ -1,0 +1,152 @@
+"""A closed surface of flat, quadratic or spherical triangles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mqop._base.checks import Array
+from mqop.geometry.vectors import bounds_of, dot, norm, unit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Surface:
+    """Triangles whose corners run anticlockwise as seen from outside.
+
+    Attributes
+    ----------
+    vertices : (V, 3) ndarray
+    triangles : (F, 3) ndarray
+    bulges : (F, 3, 3) ndarray or None
+        For quadratic faces, how far the middle of each side lies from the middle of its chord.
+        Side i runs from corner i to the next.
+    sphere : (4,) ndarray or None
+        The centre and radius of a sphere onto which the faces are projected.
+    """
+
+    vertices: Array
+    triangles: Array
+    bulges: Array | None = None
+    sphere: Array | None = None
+
+    @property
+    def curved(self) -> bool:
+        return self.bulges is not None or self.sphere is not None
+
+    def locate(self, faces: Array, barycentric: Array) -> tuple[Array, Array, Array]:
+        """Map ``(n,)`` faces and ``(n, 3)`` barycentric coordinates onto the surface.
+
+        Returns
+        -------
+        points, normals : (n, 3) ndarray
+            The normals are unit vectors that point outward.
+        jacobian : (n,) ndarray
+            The area that the face would have if it were stretched everywhere as at this point.
+        """
+        a, b, c = (self.vertices[corner] for corner in self.triangles[faces].T)
+        w, u, v = np.asarray(barycentric, dtype=float).T[..., None]
+        along_u, along_v = b - a, c - a
+        offset = u * along_u + v * along_v
+        if self.bulges is not None:
+            ab, bc, ca = 4 * self.bulges[faces].transpose(1, 0, 2)
+            offset += w * u * ab + u * v * bc + v * w * ca
+            along_u += (w - u) * ab + v * (bc - ca)
+            along_v += (w - v) * ca + u * (bc - ab)
+        areas = np.cross(along_u, along_v) / 2
+        if self.sphere is None:
+            return a + offset, unit(areas), norm(areas)
+        center, radius = self.sphere[:3], self.sphere[3]
+        ray = a - center + offset
+        normals = unit(ray)
+        return center + radius * normals, normals, dot(areas, normals) * radius**2 / dot(ray, ray)
+
+    @property
+    def areas(self) -> Array:
+        """The ``(F,)`` areas of the faces."""
+        return self._integrals[0]
+
+    @property
+    def volume(self) -> float:
+        """The enclosed volume."""
+        return self._integrals[1]
+
+    @cached_property
+    def _integrals(self) -> tuple[Array, float]:
+        # Four Gauss points each way integrate the volume under a quadratic face exactly.
+        roots, weights = np.polynomial.legendre.leggauss(4 if self.curved else 1)
+        roots, weights = (roots + 1) / 2, weights / 2
+        faces = np.arange(len(self.triangles))
+        center = bounds_of(self.vertices).mean(axis=0)
+        areas, volume = np.zeros(len(faces)), 0.0
+        for i, j in np.ndindex(len(roots), len(roots)):
+            u, v = roots[i], roots[j] * (1 - roots[i])
+            points, normals, jacobian = self.locate(faces, np.array([[1 - u - v, u, v]]))
+            share = 2 * weights[i] * weights[j] * (1 - u) * jacobian
+            areas += share
+            volume += float(share @ dot(points - center, normals)) / 3
+        return areas, volume
+
+    def hull(self) -> Array:
+        """Return points whose convex hull holds the flat or quadratic faces."""
+        if self.bulges is None:
+            return self.vertices
+        corners = self.vertices[self.triangles]
+        controls = (corners + np.roll(corners, -1, axis=1)) / 2 + 2 * self.bulges
+        return np.concatenate([self.vertices, controls.reshape(-1, 3)])
+
+    def bounds(self) -> Array:
+        """Return the ``(2, 3)`` box around the flat or quadratic faces."""
+        boxes = [self.vertices]
+        if self.bulges is not None:
+            faces = np.flatnonzero(self.bulges.any(axis=(1, 2)))
+            for i, j in np.ndindex(9, 9):
+                if i + j <= 8 and len(faces):
+                    place = np.array([[8 - i - j, i, j]]) / 8
+                    boxes.append(bounds_of(self.locate(faces, place)[0]))
+        return bounds_of(np.concatenate(boxes))
+
+    def flipped(self, faces: Array) -> "Surface":
+        """Return the surface with the faces in a boolean mask turned over."""
+        triangles = np.where(faces[:, None], self.triangles[:, [0, 2, 1]], self.triangles)
+        bulges = self.bulges
+        if bulges is not None:
+            bulges = np.where(faces[:, None, None], bulges[:, ::-1], bulges)
+        return Surface(self.vertices, triangles, bulges, self.sphere)
+
+
+def spread(
+    surface: Surface, order: Array, n: int, distribution: str, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return the faces and barycentric coordinates of `n` points, none on the side of a face.
+
+    `order` lists the faces so that near ones are near in the list. Equal steps are taken along a
+    curve that runs through them, and fills each by halving its longest side again and again. That
+    spaces the points evenly even on the slivers of a CAD export.
+    """
+    ends = np.cumsum(surface.areas[order])
+    if distribution == "random":
+        faces = order[np.searchsorted(ends, (1 - rng.random(n)) * ends[-1])]
+        return faces, (rng.dirichlet(np.ones(3), n) + 1e-6) / (1 + 3e-6)
+    step = ends[-1] / n
+    positions = (
+        np.arange(n) + (0.5 if distribution == "uniform" else rng.uniform(0.1, 0.9))
+    ) * step
+    rank = np.searchsorted(ends, positions)
+    faces = order[rank]
+    areas = surface.areas[faces]
+    fraction = 1 - (ends[rank] - positions) / areas
+    corners = surface.vertices[surface.triangles[faces]]
+    corners = corners - corners[:, :1]
+    pieces = np.tile(np.eye(3), (n, 1, 1))
+    while len(rows := np.flatnonzero(areas > step)):
+        sides = (np.roll(pieces[rows], -1, axis=1) - pieces[rows]) @ corners[rows]
+        longest = dot(sides, sides).argmax(axis=1)
+        a, b, c = (pieces[rows, (longest + i) % 3] for i in range(3))
+        second = fraction[rows] >= 0.5
+        halves = np.stack([a, (a + b) / 2, c], 1), np.stack([c, (a + b) / 2, b], 1)
+        pieces[rows] = np.where(second[:, None, None], halves[1], halves[0])
+        fraction[rows] = 2 * fraction[rows] - second
+        areas[rows] /= 2
+    if distribution == "uniform":
+        return faces, pieces.mean(axis=1)
+    return faces, np.einsum("ni,nij->nj", (rng.dirichlet(np.ones(3), n) + 1) / 4, pieces)
