@@ -11,15 +11,27 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from mqop._base.checks import Array
+from mqop._base.jit import kernel
+
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 # Fused multiply-adds, but no reordering: a sum comes out the same on any number of threads.
 _FLAGS = ("contract",)
+
+
+@kernel()
+def aligned_zeros(size: int) -> Array:
+    """Return zeros that start on a cache line, so that no vector straddles two."""
+    spare = np.zeros(size + WIDTH)
+    start = (WIDTH - np.intp(spare.ctypes.data) // 8 % WIDTH) % WIDTH
+    return spare[start : start + size]
 
 
 @dataclass(frozen=True)
@@ -51,6 +63,11 @@ class Lanes:
 
     def __truediv__(self, other: "Lanes | float") -> "Lanes":
         return self._combine(self.builder.fdiv, other)
+
+    def fold(self) -> "Lanes":
+        """Add the vectors up to one."""
+        parts = [Lanes(self.builder, [vector]) for vector in self.vectors]
+        return sum(parts[1:], parts[0])
 
     def call(self, name: str, *arguments: Any) -> "Lanes":
         """Apply the LLVM intrinsic `name` to each vector."""
@@ -93,11 +110,11 @@ def _integer(index: Index | int) -> Any:
 
 
 class Table:
-    """A C-contiguous float64 array. Vectors run along its last axis, and no bound is checked."""
+    """A C-contiguous array. Vectors run along its last axis, and no bound is checked."""
 
     def __init__(self, context: Any, builder: Any, kind: Any, value: Any) -> None:
-        if kind.layout != "C" or kind.dtype != types.float64:
-            raise TypeError(f"Vector loops need C-contiguous float64 arrays, not {kind}.")
+        if kind.layout != "C" or kind.dtype not in {types.float64, types.intp}:
+            raise TypeError(f"Vector loops need C-contiguous float64 or intp arrays, not {kind}.")
         self._context, self._builder, self._kind = context, builder, kind
         self._array = context.make_array(kind)(context, builder, value)
         self.shape = [Index(builder, n) for n in cgutils.unpack_tuple(builder, self._array.shape)]
@@ -124,6 +141,9 @@ class Table:
         everywhere = ir.VectorType(int32, WIDTH)(None)
         return Lanes(builder, [builder.shuffle_vector(first, first, everywhere)])
 
+    def integer(self, *index: Index | int) -> Index:
+        return Index(self._builder, self._builder.load(self._address(index)))
+
     def store(self, lanes: Lanes, *index: Index | int) -> None:
         addresses = self._vector_addresses(index, len(lanes.vectors))
         for address, vector in zip(addresses, lanes.vectors, strict=True):
@@ -144,8 +164,8 @@ class Code:
         """Say whether the processor compiled for has `feature`. numba's cache is keyed on these."""
         return f"+{feature}" in self.context.codegen().magic_tuple()[2].split(",")
 
-    def constant(self, number: float) -> Lanes:
-        return Lanes(self.builder, [_VECTOR([float(number)] * WIDTH)])
+    def constant(self, number: float, count: int = 1) -> Lanes:
+        return Lanes(self.builder, [_VECTOR([float(number)] * WIDTH)] * count)
 
     def sum(self, count: int = 1) -> Sum:
         return Sum(self.builder, count)

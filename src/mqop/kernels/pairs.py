@@ -50,7 +50,10 @@ def pack(*columns: Array) -> Array:
     Each argument has the shape (n,) or (n, m). The table is padded to whole blocks.
     """
     values = np.column_stack(columns).T
-    return np.ascontiguousarray(np.pad(values, [(0, 0), (0, -values.shape[1] % _BLOCK)], "edge"))
+    table = np.empty((len(values), values.shape[1] + -values.shape[1] % _BLOCK))
+    table[:, : values.shape[1]] = values
+    table[:, values.shape[1] :] = values[:, -1:]
+    return table
 
 
 def sum_pairs(

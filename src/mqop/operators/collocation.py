@@ -9,12 +9,16 @@ from scipy.sparse.linalg import LinearOperator
 
 from mqop._base.checks import Array, as_choice, as_numbers, as_points, as_positive, as_scalar
 from mqop._base.errors import InputError
-from mqop.operators.direct import DirectSum
+from mqop.operators.fast import FastSum
 from mqop.operators.inputs import Coefficient, boundary_rows, check_distinct, check_solid
 from mqop.operators.rows import Rows
+from mqop.operators.summation import make_sum
+from mqop.operators.team import Team
 
 # Entries assembled at a time, so that NumPy's temporaries stay in the cache.
 _ASSEMBLY_CHUNK = 2**14
+# A solver makes about this many products, over which the cost of setting up is spread.
+_PRODUCTS = 100
 
 
 class CollocationOperator(LinearOperator):
@@ -90,14 +94,20 @@ class CollocationOperator(LinearOperator):
                 raise InputError("centers is empty. Give at least one, or None for the nodes.")
             check_distinct(centers=self.centers)
         self.centers.flags.writeable = False
-        self.comm = comm
+        if comm is not None and not hasattr(comm, "Get_rank"):
+            raise InputError(f"comm must be an mpi4py communicator or None, not {comm!r:.60}.")
+        self.comm, self._team = comm, Team(comm)
         rows = [
             Rows(nodes[:count], as_scalar(self.k * self.k, "k²"), laplacian=True),
             boundary_rows(nodes[count:], a, b, normals),
         ]
         self._rows = [part for part in rows if len(part)]
-        self._sum = DirectSum(self._rows, self.centers, self.epsilon)
-        self.summation = "direct"
+        self._sum = make_sum(
+            self._rows, self.centers, self.epsilon, summation, self._team, _PRODUCTS
+        )
+        self.summation = "fast" if isinstance(self._sum, FastSum) else "direct"
+        parts = np.split(np.arange(len(nodes)), [count])
+        self._mine = np.concatenate([part[self._team.share] for part in parts])
         dtype = np.result_type(*(part.dtype for part in self._rows))
         super().__init__(dtype, (len(nodes), len(self.centers)))
 
@@ -141,11 +151,17 @@ class CollocationOperator(LinearOperator):
         return super().rmatvec(_operand(x, self.shape[0]))
 
     def _matmat(self, x: Array) -> Array:
-        return self._sum.apply(_operand(x, self.shape[1]).reshape(self.shape[1], -1))
+        mine = self._sum.apply(_operand(x, self.shape[1]).reshape(self.shape[1], -1))
+        if self._team.size == 1:
+            return mine
+        whole = np.zeros((self.shape[0], mine.shape[1]), mine.dtype)
+        whole[self._mine] = mine
+        return self._team.total(whole)
 
     def _rmatmat(self, x: Array) -> Array:
         block = _operand(x, self.shape[0]).reshape(self.shape[0], -1)
-        return self._sum.apply_transposed(block.conj()).conj()
+        mine = block if self._team.size == 1 else block[self._mine]
+        return self._team.total(self._sum.apply_transposed(mine.conj())).conj()
 
     _matvec = _matmat
     _rmatvec = _rmatmat

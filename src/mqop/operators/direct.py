@@ -6,45 +6,35 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.errors import InputError
 from mqop.kernels.pairs import pack, sum_pairs
-from mqop.kernels.roots import ESTIMATE_LIMIT, GAIN
+from mqop.kernels.roots import GAIN
 from mqop.operators.rows import Rows, like_columns, real_columns
-
-# Beyond this ε·r or k/ε, squares and their products leave the range of float64.
-_LARGEST_RATIO = 1e75
 
 
 @dataclass(frozen=True)
 class _Form:
-    """Rows as the kernels take them: ``scale · Σ mix[c] · (channel c of the form)``."""
+    """Rows as the kernels take them: ``scale · (first channel + second · second channel)``."""
 
     name: str
     table: Array
     count: int
     constants: Array
     scale: complex | Array
-    mix: tuple[complex, ...] = (1,)
+    second: complex = 0
 
 
 class DirectSum:
     """The matrix of several sets of `Rows`, one below the other, at a cost of rows × centres.
 
     Coordinates are multiplied by a power of two near ε, which is exact, and are not shifted, so
-    each difference of two points is as good as it can be at any scale and offset.
+    each difference of two points is as good as it can be at any scale and offset. `huge` says
+    that ε²r² may exceed `roots.ESTIMATE_LIMIT`.
     """
 
-    def __init__(self, rows: list[Rows], centers: Array, epsilon: float) -> None:
-        corners = np.array([f(p) for p in [centers, *(r.points for r in rows)] for f in _CORNERS])
-        reach = epsilon * math.hypot(*np.ptp(corners, axis=0))
-        if not reach < _LARGEST_RATIO:
-            raise InputError(
-                f"epsilon times the distance between points reaches {reach:.3g}, which overflows "
-                "float64. Check the units, or use a smaller epsilon."
-            )
+    def __init__(self, rows: list[Rows], centers: Array, epsilon: float, huge: bool) -> None:
         self._epsilon = epsilon
         self._unit = math.ldexp(1.0, math.frexp(epsilon)[1] - 1)
-        self._huge = reach**2 > ESTIMATE_LIMIT
+        self._huge = huge
         self._centers = pack(self._unit * centers)
         self._count = len(centers)
         self._forms = [self._form(part) for part in rows]
@@ -54,21 +44,17 @@ class DirectSum:
         epsilon, rho = self._epsilon, self._unit / self._epsilon
         points, constants = self._unit * rows.points, np.array([rho**2, 0, 0])
         if rows.laplacian:
-            shift = np.complex128(rows.value / epsilon / epsilon * (GAIN / rho**2) ** 2)
-            if not abs(shift) < _LARGEST_RATIO**2:
-                raise InputError("k / epsilon overflows float64. Check the units of both.")
+            shift = complex(rows.value) / epsilon / epsilon * (GAIN / rho**2) ** 2
             constants[1:] = shift.real, 2 * (GAIN / rho) ** 2
-            name, mix = "helmholtz", (1, 1j * shift.imag)
-            scale = epsilon**2 * (rho / GAIN) ** 3
-            if rows.dtype.kind == "c":
-                return _Form("lossy_" + name, pack(points), len(rows), constants, scale, mix)
-            return _Form(name, pack(points), len(rows), constants, scale)
+            name = "lossy_helmholtz" if rows.dtype.kind == "c" else "helmholtz"
+            scale = epsilon * epsilon * (rho / GAIN) ** 3
+            return _Form(name, pack(points), len(rows), constants, scale, 1j * shift.imag)
         if rows.slope is None:
             return _Form("value", pack(points), len(rows), constants, rows.value / (rho * GAIN))
         p = np.column_stack([np.broadcast_to(rows.value / rho, len(rows)), epsilon * rows.slope])
         if rows.dtype.kind == "c":
             table = pack(points, p.real, p.imag)
-            return _Form("complex_robin", table, len(rows), constants, 1 / GAIN, (1, 1j))
+            return _Form("complex_robin", table, len(rows), constants, 1 / GAIN, 1j)
         return _Form("robin", pack(points, p), len(rows), constants, 1 / GAIN)
 
     def apply(self, x: Array) -> Array:
@@ -113,8 +99,5 @@ class DirectSum:
         return like_columns(sums.swapaxes(1, 2), weights)
 
 
-_CORNERS = (lambda points: points.min(axis=0), lambda points: points.max(axis=0))
-
-
 def _mixed(form: _Form, sums: Array) -> Array:
-    return sums[0] if len(sums) == 1 else sums[0] + form.mix[1] * sums[1]
+    return sums[0] if len(sums) == 1 else sums[0] + form.second * sums[1]

@@ -5,11 +5,12 @@ from numpy.typing import ArrayLike
 
 from mqop._base.checks import Array, as_numbers, as_points, as_positive
 from mqop._base.errors import InputError
-from mqop.operators.direct import DirectSum
 from mqop.operators.rows import Rows
+from mqop.operators.summation import make_sum
+from mqop.operators.team import Team
 
-# Points taken at a time, which bounds the work space.
-_CHUNK = 2**16
+# Points taken at a time, which bounds the work space. With more centres than this, as many points.
+_CHUNK = 2**17
 
 
 def evaluate(points: ArrayLike, centers: ArrayLike, x: ArrayLike, *, epsilon: float) -> Array:
@@ -55,7 +56,11 @@ def _evaluate(
         )
     block = x if x.ndim == 2 else x[:, None]
     result = np.zeros((len(points), *[3] * gradient, block.shape[1]), x.dtype)
-    for start in range(0, len(points) if x.size else 0, _CHUNK):
-        matrix = DirectSum([Rows(points[start : start + _CHUNK])], centers, epsilon)
-        result[start : start + _CHUNK] = (matrix.gradient if gradient else matrix.apply)(block)
+    # Direct sums share the kernel among columns, which leaves a grid little to gain on a block.
+    summation, step = "auto" if block.shape[1] == 1 else "direct", max(_CHUNK, len(centers))
+    for start in range(0, len(points) if x.size else 0, step):
+        chunk = points[start : start + step]
+        rows = Rows(chunk, 0.0, np.broadcast_to(1.0, chunk.shape)) if gradient else Rows(chunk)
+        matrix = make_sum([rows], centers, epsilon, summation, Team(), products=1)
+        result[start : start + step] = (matrix.gradient if gradient else matrix.apply)(block)
     return result if x.ndim == 2 else result[..., 0]
