@@ -11,6 +11,7 @@ from mqop.geometry.cells import (
     SURFACE_TYPES,
     VOLUME_TYPES,
     face_keys,
+    in_standard_order,
     outer_polygons,
     polygons_of,
     triangulate,
@@ -57,7 +58,7 @@ def mesh_domain(mesh: Mesh, scale: float = 1.0) -> MeshDomain:
     blocks = _usable_blocks(mesh)
     solid = blocks[0][0] in VOLUME_TYPES
     points, renumber = _distinct_points(mesh.points, blocks, scale, solid, repairs)
-    blocks = [(kind, renumber[cells]) for kind, cells in blocks]
+    blocks = [(kind, in_standard_order(kind, renumber[cells], points)) for kind, cells in blocks]
     if solid:
         blocks = _distinct_cells(blocks, repairs)
         polygons = outer_polygons(points, blocks)
@@ -94,7 +95,7 @@ def _usable_blocks(mesh: Mesh) -> Blocks:
         )
     wanted = VOLUME_TYPES if set(others) & set(VOLUME_TYPES) else SURFACE_TYPES
     blocks = [
-        (kind, np.concatenate([cells for other, cells in blocks if other == kind]))
+        (kind, np.concatenate([cells.astype(np.intp) for other, cells in blocks if other == kind]))
         for kind in others
         if kind in wanted
     ]
@@ -123,15 +124,14 @@ def _distinct_points(
     if not np.isfinite(points).all():
         raise InputError("a point has a NaN or infinite coordinate. Export the mesh again.")
     check_extent(points, "the mesh")
-    size = diameter_of(points)
-    local = (points[:: len(points) // 100_000 + 1] - points[0]) / size
-    if points.shape[1] == 2 or _is_plane(local, (points - points[0]) / size):
+    if points.shape[1] < 3 or _is_plane(points):
         raise InputError(
             "it is a 2D mesh: all its points lie in one plane. mqop needs a 3D volume mesh or a "
             "closed surface; extrude the shape, or check that the volume was saved."
         )
     # A surface shows its cracks later, as open edges. Cells that fail to meet show nothing.
-    first = representatives(points, _weld_gap(points, blocks, size) if solid else 0.0)
+    gap = scale * _weld_gap(given, blocks, diameter_of(points) / scale) if solid else 0.0
+    first = representatives(points, gap)
     distinct = first == np.arange(len(points))
     # Formats that list every face's corners anew are not faulty for it.
     if not distinct.all() and len(points) < sum(cells.size for _, cells in blocks):
@@ -144,9 +144,9 @@ def _distinct_points(
     return points[distinct], renumber
 
 
-def _is_plane(sample: Array, points: Array) -> bool:
-    normal = np.linalg.eigh(sample.T @ sample)[1][:, 0]
-    return bool(np.ptp(points @ normal) < 1e-6)
+def _is_plane(points: Array) -> bool:
+    local = (points - points[0]) / diameter_of(points)
+    return bool(np.ptp(local @ np.linalg.eigh(local.T @ local)[1][:, 0]) < 1e-6)
 
 
 def _weld_gap(points: Array, blocks: Blocks, size: float) -> float:

@@ -73,6 +73,35 @@ def face_table(cell_type: str) -> Array:
     return table
 
 
+def node_count(cell_type: str) -> int:
+    """Return the number of nodes of one cell."""
+    return int(face_table(cell_type).max()) + 1 + (cell_type == "hexahedron27")
+
+
+def in_standard_order(cell_type: str, cells: Array, points: Array) -> Array:
+    """Return second-order cells with their extra nodes in meshio's order.
+
+    Formats disagree on that order and meshio converts only some, so it is found from where the
+    nodes lie.
+    """
+    shape, order = (VOLUME_TYPES | SURFACE_TYPES)[cell_type]
+    if not order:
+        return cells
+    count = corner_count(shape)
+    spans = [list(edge) for edge in edge_corners(shape)]
+    spans += [list(face[:4]) for face in face_table(cell_type) if face[8] >= 0]
+    spans += [list(range(count))] * (cell_type == "hexahedron27")
+    sample = points[cells[:: len(cells) // 500 + 1]]
+    expected = np.stack([sample[:, span].mean(axis=1) for span in spans], axis=1)
+    costs = (norm(expected[:, :, None] - sample[:, None, count:]) ** 2).sum(axis=0)
+    columns = costs.argmin(axis=1)
+    if len(set(columns)) < len(columns):
+        from scipy.optimize import linear_sum_assignment
+
+        columns = linear_sum_assignment(costs)[1]
+    return cells[:, np.r_[:count, count + columns]]
+
+
 def polygons_of(cell_type: str, cells: Array, width: int = 9) -> Array:
     """Return every face of the cells, cut to the first `width` columns."""
     table = face_table(cell_type)[:, :width]

@@ -12,10 +12,11 @@ SHARP = np.radians(40)
 _CERTAIN = np.radians(65)
 # At a smaller bend the field's exponent is within 5% of a flat wall's.
 _SLIGHT = np.radians(8)
-_COPLANAR = np.radians(0.5)
+# A facet is exactly plane in a CAD export, and only roughly so in an unstructured mesh.
+_COPLANAR = np.radians([0.5, 4])
 # The bends to both sides of a facet's edge are at least this share of its own. The last bend of a
 # fillet is half of the others.
-_LIKENESS = 0.3
+_LIKENESS = 0.25
 _BORDERS = 8
 
 
@@ -39,22 +40,36 @@ def creases(bends: Array, faces: Array, ends: Array, directions: Array) -> Array
     doubtful = np.flatnonzero(real & (size < _CERTAIN))
     if not len(doubtful):
         return real
-    plates = components(int(faces.max()) + 1, *faces[size < _COPLANAR].T)[faces]
-    soft = np.flatnonzero((size >= _COPLANAR) & (size < SHARP))
+    verdicts = [_judge(doubtful, bends, faces, directions, level) for level in _COPLANAR]
+    facet, on_curve, framed = np.array(verdicts).transpose(1, 0, 2)
+    real[doubtful[facet.any(axis=0)]] = False
+    removable = real[doubtful] & ((size[doubtful] < SHARP) | on_curve[0])
+    return _prune(real, doubtful[removable], framed[0, removable], ends, directions, bends)
+
+
+def _judge(
+    doubtful: Array, bends: Array, faces: Array, directions: Array, coplanar: float
+) -> tuple[Array, Array, Array]:
+    """Join nearly coplanar faces into plates, and compare each edge with its plates' borders.
+
+    Returns whether it is a facet's edge, whether both plates have gentle borders, and whether both
+    have sharp ones.
+    """
+    size = np.abs(bends)
+    plates = components(int(faces.max()) + 1, *faces[size < coplanar].T)[faces]
+    soft = np.flatnonzero((size >= coplanar) & (size < SHARP))
     others = _borders(plates, soft, size, plates[doubtful])
     pairs = plates.min(axis=1) * (int(plates.max()) + 1) + plates.max(axis=1)
     own = doubtful[:, None, None]
-    alike = bends[others] / bends[own] * dot(directions[others], directions[own]) ** 2 > _LIKENESS
-    alike &= (others >= 0) & (pairs[others] != pairs[own])
-
+    # The share of each edge's own bend that a border of its plates adds in the same direction.
+    shares = bends[others] / bends[own] * dot(directions[others], directions[own]) ** 2
+    shares *= (others >= 0) & (pairs[others] != pairs[own])
     amid = np.zeros(len(bends), bool)
-    amid[doubtful] = alike.any(axis=2).all(axis=1)
+    amid[doubtful] = (shares.clip(0).sum(axis=2) > _LIKENESS).all(axis=1)
     # The first and last edges of a row of facets have such a neighbour to one side only.
-    facet = amid[doubtful] | (alike & amid[others]).any(axis=(1, 2))
-    shallow = size[doubtful] < SHARP
-    real[doubtful[facet & shallow]] = False
-    on_curve = (others >= 0).any(axis=2).all(axis=1)
-    return _prune(real, doubtful[shallow | on_curve], ends)
+    beside = ((shares > _LIKENESS) & amid[others]).any(axis=(1, 2)) & (size[doubtful] < SHARP)
+    framed = np.isin(plates[doubtful], plates[size >= SHARP]).all(axis=1)
+    return amid[doubtful] | beside, (others >= 0).any(axis=2).all(axis=1), framed
 
 
 def _borders(plates: Array, soft: Array, size: Array, wanted: Array) -> Array:
@@ -73,12 +88,38 @@ def _borders(plates: Array, soft: Array, size: Array, wanted: Array) -> Array:
     return table[rows.reshape(wanted.shape)]
 
 
-def _prune(real: Array, removable: Array, ends: Array) -> Array:
-    """Remove removable edges that have a free end, until there are none."""
-    degree = np.bincount(ends[real].ravel(), minlength=int(ends.max()) + 1)
-    removable = removable[real[removable]]
-    while (free := (degree[ends[removable]] == 1).any(axis=1)).any():
-        real[removable[free]] = False
-        np.subtract.at(degree, ends[removable[free]], 1)
-        removable = removable[~free]
+def _prune(
+    real: Array, removable: Array, framed: Array, ends: Array, directions: Array, bends: Array
+) -> Array:
+    """Remove the removable edges that have a free end, until there are none.
+
+    An end is held by a certain edge or by a smooth continuation. Between `framed` plates, which
+    have sharp edges of their own as the sides of a hipped roof do, any other edge holds it.
+    """
+    real[removable] = False
+    vertices = ends[removable].ravel()
+    anchored = np.isin(vertices, ends[real])
+    # Ends 2e and 2e + 1 belong to removable edge e. List the pairs of them that meet.
+    order = np.argsort(vertices, kind="stable")
+    a = np.concatenate([order[:-gap] for gap in range(1, _BORDERS)])
+    b = np.concatenate([order[gap:] for gap in range(1, _BORDERS)])
+    meet = vertices[a] == vertices[b]
+    a, b = np.r_[a[meet], b[meet]], np.r_[b[meet], a[meet]]
+    leaving = (directions[removable, None] * [[1], [-1]]).reshape(-1, 3)
+    ratio = bends[removable[a // 2]] / bends[removable[b // 2]]
+    smooth = (-dot(leaving[a], leaving[b]) > np.cos(SHARP)) & (ratio > 0.5) & (ratio < 2)
+    holds = smooth | (framed[a // 2] & framed[b // 2])
+    a, b = a[holds], b[holds]
+
+    supports = np.bincount(a, minlength=len(vertices)) + anchored
+    held_by: list[list[int]] = [[] for _ in removable]
+    for end, edge in zip(a.tolist(), (b // 2).tolist(), strict=True):
+        held_by[edge].append(end)
+    real[removable] = True
+    free = (np.flatnonzero(supports == 0) // 2).tolist()
+    while free:
+        if real[removable[edge := free.pop()]]:
+            real[removable[edge]] = False
+            supports[held_by[edge]] -= 1
+            free += [end // 2 for end in held_by[edge] if not supports[end]]
     return real

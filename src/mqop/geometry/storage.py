@@ -8,7 +8,7 @@ from mqop._base.checks import Array, as_numbers, as_points
 from mqop._base.errors import InputError
 from mqop.geometry.balls import ball
 from mqop.geometry.boxes import box
-from mqop.geometry.cells import VOLUME_TYPES, face_table
+from mqop.geometry.cells import VOLUME_TYPES, node_count
 from mqop.geometry.clouds import Cloud
 from mqop.geometry.domain import Domain, Group, check_extent
 from mqop.geometry.meshed import MeshDomain
@@ -70,7 +70,7 @@ def _mesh(arrays: Mapping[str, Array]) -> Domain:
         blocks = []
         for kind in sorted(VOLUME_TYPES):
             if f"cells_{kind}" in arrays:
-                width = int(face_table(kind).max()) + 1 + (kind == "hexahedron27")
+                width = node_count(kind)
                 blocks.append((kind, _indices(arrays[f"cells_{kind}"], len(points), width)))
         cells = points, blocks
     return MeshDomain(surface, groups, [str(line) for line in arrays["repairs"]], cells)

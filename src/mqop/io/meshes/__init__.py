@@ -1,23 +1,39 @@
-"""Readers of mesh files."""
+"""Readers of mesh files.
 
+Gmsh, Abaqus and the surface formats have readers of their own, since meshio rejects or misreads
+common forms of them. The message of an `InputError` from here is meant to follow the file's name.
+"""
+
+import struct
 from pathlib import Path
 
-import numpy as np
+from mqop._base.errors import InputError
+from mqop.geometry.assembly import Mesh
+from mqop.io.meshes.abaqus import read_abaqus
+from mqop.io.meshes.endings import damaged
+from mqop.io.meshes.gmsh import read_gmsh
+from mqop.io.meshes.others import read_with_meshio
+from mqop.io.meshes.ply import read_ply
+from mqop.io.meshes.step import read_step
+from mqop.io.meshes.surfaces import read_obj, read_off, read_stl
 
-from mqop.geometry.assembly import Mesh, Tag
+_READERS = {
+    ".msh": read_gmsh,
+    ".inp": read_abaqus,
+    ".stl": read_stl,
+    ".obj": read_obj,
+    ".off": read_off,
+    ".ply": read_ply,
+    ".step": read_step,
+    ".stp": read_step,
+}
 
 
 def read_mesh(path: Path) -> Mesh:
-    """Read the points, cells and groups of a file."""
-    import meshio
-
-    with np.errstate(over="ignore"):
-        mesh = meshio.read(path, "gmsh" if path.suffix == ".msh" else None)
-    names = {int(tag): name for name, (tag, dim) in mesh.field_data.items() if dim == 2}
-    faces: dict[int, list] = {}
-    for block, numbers in zip(mesh.cells, mesh.cell_data.get("gmsh:physical", []), strict=False):
-        for number in np.unique(numbers[numbers > 0]) if block.dim == 2 else ():
-            corners = block.data[numbers == number, : 4 if "quad" in block.type else 3]
-            faces.setdefault(int(number), []).append(corners)
-    tags = [Tag(names.get(number), number, faces[number]) for number in sorted(faces)]
-    return Mesh(mesh.points, [(block.type, block.data) for block in mesh.cells], tags)
+    """Read the points, cells and groups of a file, in silence."""
+    try:
+        return _READERS.get(path.suffix.lower(), read_with_meshio)(path)
+    except InputError:
+        raise
+    except (ValueError, LookupError, OverflowError, StopIteration, struct.error) as error:
+        raise damaged(f"{error!s:.100}") from error
