@@ -1,0 +1,112 @@
+"""The error of a fit, from its residual at fresh points. docs/accuracy.md has the reasoning.
+
+Two estimates are made. The *bound* is the residual's norm times the largest factor by which the
+problem amplifies data into field. It is safe but pessimistic where the residual is rough. The
+*dual estimate* integrates the residual against Green's functions, which gives the error itself.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+
+from mqop._base.checks import Array
+from mqop.helmholtz.equations import Equations
+from mqop.operators.basis import Basis, product
+from mqop.operators.least_squares import RowwiseQR
+from mqop.operators.team import Team
+
+MODE_POINTS = 400
+_MODES = 96
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """The fields of the basis that weighted data of norm one excite most.
+
+    `gains` are their RMS values over the domain, in falling order.
+    """
+
+    gains: Array
+    weights: Array
+
+
+def strongest_modes(basis: Basis, qr: RowwiseQR, points: Array) -> Modes:
+    """Take the leading singular triplets of ``E·R⁻¹``, where E evaluates the basis at `points`."""
+    values = basis.traces(points, points)[0] / np.sqrt(len(points))
+    adjoint = qr.solve(values.conj().T, adjoint=True)
+    squares, vectors = eigh(adjoint.conj().T @ adjoint, check_finite=False, driver="evd")
+    keep = np.flatnonzero(squares >= 1e-14 * squares[-1])[::-1][:_MODES]
+    gains = np.sqrt(squares[keep])
+    return Modes(gains, qr.solve(adjoint @ (vectors[:, keep] / np.maximum(gains, 1e-300))))
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """What one pass over fresh points tells of a fit and its Green's functions.
+
+    Attributes
+    ----------
+    misfits
+        For each set of equations, every row's squared weighted residual.
+    errors, doubts
+        At each probe, the error by Green's identity, and what the error of that Green's function
+        may add to it.
+    moments, stiffness
+        The residuals, and the modes' own equations, integrated against the modes.
+    """
+
+    misfits: list[Array]
+    errors: Array
+    doubts: Array
+    moments: Array
+    stiffness: Array
+
+    @property
+    def residual(self) -> float:
+        return float(np.sqrt(sum(part.sum() for part in self.misfits)))
+
+
+def scan(
+    basis: Basis, x: Array, modes: Array, probes: Basis, equations: list[Equations], team: Team
+) -> Scan:
+    """Measure the fit ``x[:, 0]``. The other columns complete `probes` to Green's functions."""
+    columns, sides = np.column_stack([x, modes]), x.shape[1]
+    errors, doubts = np.zeros(len(probes), complex), np.zeros(len(probes))
+    integrals = np.zeros((modes.shape[1], columns.shape[1]), columns.dtype)
+    misfits = []
+    for whole in equations:
+        mine = whole[team.share]
+        misfit = np.empty(len(mine))
+        for block in basis.blocks(len(mine)):
+            rows = mine[block]
+            values, slopes = (product(part, columns[: part.shape[1]]) for part in rows.pairs(basis))
+            if rows.normals is None:
+                values = basis.evaluate(rows.points, columns)
+            for part, known in zip((values, slopes), rows.known_pairs(probes), strict=True):
+                part[:, 1:sides] += known
+            applied = rows.apply(values, slopes).astype(np.result_type(values, rows.g))
+            applied[:, 0] -= rows.g
+            sizes = np.abs(applied[:, :sides]) * rows.weights[:, None]
+            misfit[block] = sizes[:, 0] ** 2
+            traces = rows.measures[:, None] * rows.trace(values, slopes)
+            errors += applied[:, 0] @ traces[:, 1:sides]
+            doubts += sizes[:, 0] @ sizes[:, 1:]
+            integrals = integrals + traces[:, sides:].T @ applied
+        misfits.append(team.unshare(misfit, len(whole)))
+    integrals = team.total(integrals)
+    errors, doubts = (team.total(part) / (4 * np.pi) for part in (errors, doubts))
+    return Scan(misfits, errors, doubts, integrals[:, :sides], integrals[:, sides:])
+
+
+def galerkin_step(modes: Modes, found: Scan) -> Array:
+    """Return the change of weights that makes each residual orthogonal to the modes.
+
+    Least squares trades amplitude against any residual that it cannot remove, such as that of
+    facets or edges, and the strongest modes suffer most. This step takes that bias out.
+    """
+    return -modes.weights @ np.linalg.lstsq(found.stiffness, found.moments, rcond=1e-12)[0]
+
+
+def rms(values: Array) -> float:
+    return float(np.linalg.norm(values) / np.sqrt(len(values)))

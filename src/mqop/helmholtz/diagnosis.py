@@ -1,0 +1,81 @@
+"""Tell the user why a solve fell short, and what to change."""
+
+import numpy as np
+
+from mqop.helmholtz.attempt import Attempt
+from mqop.helmholtz.memory import Budget, show_size
+from mqop.helmholtz.problem import Helmholtz
+
+_ROUNDING = 1e-10  # a relative residual this small is made of rounding errors
+_RESONANT = 50  # how far the strongest mode's gain stands above the twentieth's, at a resonance
+
+
+def too_large(problem: Helmholtz, needed: float) -> str:
+    return (
+        f"The domain is {_wavelengths(problem):.3g} wavelengths across: too many wavelengths for "
+        f"the memory, as they need {show_size(needed)} or more. Raise memory or lower the "
+        f"frequency.{_scale_hint(problem)}"
+    )
+
+
+def explain(problem: Helmholtz, best: Attempt, last: Attempt, budget: Budget | None) -> str:
+    """Name the likeliest cause. `budget` is given if the search ran out of room."""
+    gains, advice = last.gains, _tolerance_advice(best)
+    if gains[0] > _RESONANT * gains[min(20, len(gains) - 1)] and best.estimate > 1e-7:
+        if problem.k == 0:
+            return (
+                "With k = 0 and only Neumann walls the field is not unique: a constant is a "
+                "resonance. Fix its level with a Dirichlet or Robin wall."
+            )
+        return (
+            f"k = {problem.k:.8g} is at or near a resonance of the domain, which amplifies every "
+            "error. Move the frequency, or add a loss: an absorbing wall, or a negative imaginary "
+            "part of k."
+        )
+    if last.misfit < _ROUNDING or best.estimate < _ROUNDING:
+        return f"This is the limit of float64 for this problem.{advice}"
+    if budget is not None and problem.domain._cloud is not None:
+        return f"The point cloud, or the memory, has room for no finer basis. Give more points.{advice}"
+    cause = _roughness(problem, last)
+    if budget is None:
+        return f"Refinement has stalled. {cause}{advice}"
+    if last.misfit > 0.1 and _wavelengths(problem) > 3:
+        cause = (
+            f"The domain is {_wavelengths(problem):.3g} wavelengths across: too many wavelengths "
+            f"for the memory.{_scale_hint(problem)}"
+        )
+    return (
+        f"A finer basis does not fit in memory={show_size(budget.limit)}; raise it. {cause}{advice}"
+    )
+
+
+def _roughness(problem: Helmholtz, last: Attempt) -> str:
+    worst = int(np.argmax([part.sum() for part in last.misfits]))
+    point = last.checked[worst].points[last.misfits[worst].argmax()]
+    where = f"({', '.join(f'{x:.6g}' for x in point)})"
+    if worst:
+        return f"The volume source is too rough near {where}; smooth it, or use a PointSource."
+    if last.layout.edges:
+        return (
+            f"The fit is worst near {where}. A singular edge or corner, a thin wall or the facets "
+            "of a curved one limit the accuracy; round the edge, or use second-order cells."
+        )
+    return (
+        f"The fit is worst near {where}. Look there for a singular edge, a jump in the boundary "
+        "data, a thin wall or the facets of a curved one."
+    )
+
+
+def _tolerance_advice(best: Attempt) -> str:
+    return f" A tol of {1.5 * best.estimate:.0e} is within reach." if best.estimate < 0.2 else ""
+
+
+def _wavelengths(problem: Helmholtz) -> float:
+    return float(problem.k.real * np.ptp(problem.domain.bounds, axis=0).max() / (2 * np.pi))
+
+
+def _scale_hint(problem: Helmholtz) -> str:
+    side = np.ptp(problem.domain.bounds, axis=0).max()
+    if side < 20:
+        return ""
+    return f" It measures {side:.4g}: if that is in millimetres, read it with scale=0.001."

@@ -1,0 +1,103 @@
+"""Line sources in the solid behind an edge, graded toward it.
+
+Beside an edge of interior angle ω the field goes as ``r^(π/ω)``. Lines of sources at
+geometrically shrinking depths build up any such power, for any wall conditions. Unlike the
+singular functions themselves they have no branch cut, so they suit pillars, corners and curved
+edges alike. Two lines at each depth give both symmetries, and each line's strength is a cubic
+spline along the edge.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from mqop._base.checks import Array
+from mqop.geometry import Domain
+from mqop.geometry.edges import Edge
+from mqop.geometry.vectors import unit
+from mqop.helmholtz.exterior import NearSources, clear_of
+from mqop.operators.basis import Lines
+
+_DEGREE = 3
+_MOST_POINTS = 8000  # on one line
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeSources:
+    """An edge's lines, the resolution along (`span`) and across (`floor`) it, and its corners."""
+
+    lines: Lines
+    span: float
+    floor: float
+    corners: NearSources
+
+
+def edge_scale(domain: Domain, edge: Edge, k: complex) -> float:
+    """Return the length along an edge over which the field's strength changes little."""
+    own = edge.length / (6 if edge.closed else 2)
+    return min(own, domain._diameter / 6, 2 / max(abs(k), 1e-300))
+
+
+def edge_sources(domain: Domain, edge: Edge, k: complex, level: int) -> EdgeSources:
+    """Build the lines of one edge. Each `level` from 0 up is finer in every direction."""
+    scale = edge_scale(domain, edge, k)
+    span = scale / 1.25**level
+    floor = max(scale / (20 * 2.2**level), 6 * edge.sag, 2 * edge.length / _MOST_POINTS)
+    ratio = np.exp(1.1 / (1 + 0.15 * level))
+    depths = floor * ratio ** np.arange(max(np.log(2.5 * scale / floor) / np.log(ratio), 1))
+    wedge = 2 * np.pi - edge.angle
+    parts, ends = [], []
+    for depth in depths:
+        clearance = depth * np.sin(min(0.38 * wedge, np.pi / 2))
+        for tilt in (-0.12 * wedge, 0.12 * wedge):
+            # Running past the ends lets the line act as its own mirror image in an end wall.
+            overhang = 0.0 if edge.closed else max(span / 2, depth)
+            points = _parallel(edge, depth, tilt, overhang, min(0.8 * clearance, span / 3))
+            valid = clear_of(domain, points, 0.6 * clearance)
+            for run in _runs(valid):
+                blocked = (run.start > 0, run.stop < len(points))
+                parts.append(_splines(points[run], max(span, depth), depth, blocked))
+                if depth == floor:
+                    ends += [points[run][i] for i, cut in zip((0, -1), blocked, strict=True) if cut]
+    seeds = np.reshape(ends, (-1, 3))
+    corners = NearSources(seeds=seeds, spacings=np.full(len(seeds), 2 * floor))
+    return EdgeSources(Lines.join(parts), span, floor, corners)
+
+
+def _parallel(edge: Edge, depth: float, tilt: float, overhang: float, step: float) -> Array:
+    """Return points `step` apart along the edge, moved by `depth` at `tilt` from its bisector."""
+    segments = np.diff(edge.points, axis=0)
+    arcs = np.concatenate([[0], np.linalg.norm(segments, axis=1).cumsum()])
+    tangents = unit(segments)
+    before, after = (tangents[-1], tangents[0]) if edge.closed else (tangents[0], tangents[-1])
+    tangents = unit(np.vstack([before, tangents]) + np.vstack([tangents, after]))
+    sideways = unit(np.cross(tangents, edge.outward))
+    moved = edge.points + depth * (np.cos(tilt) * edge.outward + np.sin(tilt) * sideways)
+    if overhang:
+        moved = np.vstack([moved[0] - overhang * before, moved, moved[-1] + overhang * after])
+    arcs = np.concatenate([[0], np.linalg.norm(np.diff(moved, axis=0), axis=1).cumsum()])
+    count = int(arcs[-1] / step) + 2
+    places = (np.arange(count) + 0.5) * (arcs[-1] / count)
+    return np.column_stack([np.interp(places, arcs, axis) for axis in moved.T])
+
+
+def _runs(valid: Array) -> list[slice]:
+    limits = np.flatnonzero(np.diff(valid, prepend=False, append=False)).reshape(-1, 2)
+    return [slice(start, stop) for start, stop in limits]
+
+
+def _splines(points: Array, span: float, depth: float, blocked: tuple[bool, bool]) -> Lines:
+    """Give a row of sources B-spline strengths, graded toward an end that meets a wall."""
+    count = len(points)
+    if count <= _DEGREE + 2:
+        return Lines(points, np.arange(count), np.arange(count + 1), np.ones(count))
+    step = float(np.linalg.norm(points[1] - points[0]))
+    knots = np.linspace(0, count, max(round(count * step / span), 1) + 1)
+    graded = knots[1] / 3.0 ** np.arange(1, 8)
+    graded = graded[graded * step > 2 * depth]
+    extra = [part for part, cut in zip((graded, count - graded), blocked, strict=True) if cut]
+    knots = np.sort(np.concatenate([[0] * _DEGREE, knots, *extra, [count] * _DEGREE]))
+    matrix = BSpline.design_matrix(np.arange(count) + 0.5, knots, _DEGREE).tocsc()
+    offsets = np.unique(matrix.indptr).astype(np.int64)
+    return Lines(points, matrix.indices[offsets[:-1]].astype(np.int64), offsets, matrix.data)

@@ -1,0 +1,90 @@
+"""The memory budget, and what fits in it."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from mqop._base.checks import as_positive
+from mqop._base.errors import InputError
+
+_PREFIXES = "kmgt"
+_SIZE = re.compile(r"\s*(\d+\.?\d*(?:e\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
+# Compiling the kernels on a first run, BLAS's buffers, the samples and the blocks of rows.
+WORKSPACE = 160e6
+_DEFAULT_SHARE = 0.5  # of the free memory, leaving room for the user's other programs
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The most that the whole process may hold, and what it held when the solve began."""
+
+    limit: float
+    held: float
+
+    @property
+    def spare(self) -> float:
+        return self.limit - self.held - WORKSPACE
+
+    def require(self, size: float, purpose: str, remedy: str) -> None:
+        if size > self.spare:
+            raise InputError(
+                f"memory={show_size(self.limit)} is too little for {purpose}: the process holds "
+                f"{show_size(self.held)} already and needs {show_size(size + WORKSPACE)} more. "
+                f"{remedy}"
+            )
+
+
+def plan_budget(memory: str | float | None, sharers: int = 1) -> Budget:
+    """Return the budget that was asked for, or a share of what `sharers` processes have free."""
+    held = psutil.Process().memory_info().rss
+    free = available_memory() / sharers
+    if memory is None:
+        return Budget(held + WORKSPACE + _DEFAULT_SHARE * free, held)
+    return Budget(min(parse_size(memory), held + free), held)
+
+
+def parse_size(memory: str | float) -> float:
+    """Return the bytes in a number, or in text such as "2GB" or "512 MiB"."""
+    if not isinstance(memory, str):
+        return as_positive(memory, "memory")
+    if not (match := _SIZE.fullmatch(memory)):
+        raise InputError(f'memory must be a size such as "2GB" or "500MB", not {memory!r:.60}.')
+    number, prefix, binary = match.groups()
+    power = _PREFIXES.index(prefix.lower()) + 1 if prefix else 0
+    return as_positive(float(number) * (1024 if binary else 1000) ** power, "memory")
+
+
+def show_size(size: float) -> str:
+    power = sum(size >= 1000**n for n in range(1, 5))
+    return f"{size / 1000**power:.3g}{' kMGT'[power].strip()}B"
+
+
+def available_memory(root: Path = Path("/")) -> float:
+    """Return the bytes that are free, within the limits of every enclosing container."""
+    free = [float(psutil.virtual_memory().available)]
+    for line in _read(root / "proc/self/cgroup").splitlines():
+        _, controllers, group = line.split(":", 2)
+        if not controllers:
+            top, names = "", ("memory.max", "memory.current", "inactive_file")
+        elif "memory" in controllers.split(","):
+            top = "memory"
+            names = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
+        else:
+            continue
+        for level in [Path(group.lstrip("/")), *Path(group.lstrip("/")).parents]:
+            folder = root / "sys/fs/cgroup" / top / level
+            limit, used = (_read(folder / name).strip() for name in names[:2])
+            # The file cache counts as used, but gives way when memory is needed.
+            cache = re.search(rf"^{names[2]} (\d+)", _read(folder / "memory.stat"), re.MULTILINE)
+            if limit.isdigit() and used.isdigit():
+                free.append(int(limit) - int(used) + (int(cache[1]) if cache else 0))
+    return max(min(free), 0.0)
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""

@@ -1,0 +1,119 @@
+"""Grow a layout where its residual is large."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mqop._base.checks import Array
+from mqop.geometry.neighbours import Neighbours
+from mqop.geometry.resolution import Polylines, Resolution
+from mqop.geometry.thinning import keep_apart
+from mqop.geometry.vectors import unit
+from mqop.helmholtz.attempt import Attempt
+from mqop.helmholtz.edge_sources import edge_scale, edge_sources
+from mqop.helmholtz.exterior import near_sources
+from mqop.helmholtz.layout import Layout
+from mqop.helmholtz.problem import Helmholtz
+
+_GROWTH = 1.5
+_SMOOTH_GAIN = 4.0  # a field is smooth while growing the whole basis cuts the residual this much
+_SMOOTH_MISFIT = 1e-3  # and it is taken for smooth at first if the first guess fits this well
+_BULK = 0.85  # the share of the squared residual that one round attacks
+_MOST_EDGES = 60  # given sources, or finer ones, in one round
+
+
+def refine(problem: Helmholtz, last: Attempt, before: Attempt | None) -> Layout:
+    """Return the next layout to try."""
+    layout = last.layout
+    on_wall, *inside = (float(part.sum()) for part in last.misfits)
+    if before is None:
+        smooth = last.misfit < _SMOOTH_MISFIT
+    else:
+        local = len(layout.near.points) > len(before.layout.near.points) or layout.edges
+        smooth = not local and last.misfit * _SMOOTH_GAIN < before.misfit
+    if inside and (inside[0] > on_wall / 10 or not layout.far):
+        layout = _refine_volume(problem, layout, last)
+    if not layout.far:
+        return layout
+    if smooth or (inside and inside[0] > 3 * on_wall):
+        return replace(layout, far=int(_GROWTH * layout.far))
+    return _refine_wall(problem, replace(layout, far=int(1.15 * layout.far)), last)
+
+
+def _refine_volume(problem: Helmholtz, layout: Layout, last: Attempt) -> Layout:
+    """Split voxels if the residual is in a small part of the volume; else add centres all over."""
+    rows, misfit = last.checked[1], last.misfits[1]
+    leaves, owner = np.unique(
+        np.column_stack(layout.voxels.leaves(rows.points)), axis=0, return_inverse=True
+    )
+    sums, volumes = (np.bincount(owner.ravel(), part) for part in (misfit, rows.measures))
+    worst = _bulk(sums, 0.6)
+    if volumes[worst].sum() > 0.1 * problem.domain.volume or not layout.far:
+        return replace(layout, centers=int(_GROWTH * layout.centers))
+    worst = np.argsort(-sums)[: max(len(layout) // 24, 8)]
+    voxels = layout.voxels.refined(*leaves[worst].T)
+    return replace(layout, voxels=voxels, centers=int(1.1 * layout.centers))
+
+
+def _refine_wall(problem: Helmholtz, layout: Layout, last: Attempt) -> Layout:
+    """Put more line sources behind the edges, and point sources behind the walls, that fit worst."""
+    rows, misfit = last.checked[0], last.misfits[0]
+    assert rows.normals is not None
+    # The first near sources are as dense as the far ones; each generation halves the spacing.
+    now = Resolution(1.6 * layout.wall_spacing(problem), layout.near.seeds, layout.near.spacings)
+    spacings = now.spacing(rows.points) / 2
+    room = max(int((_GROWTH - 1) * len(layout)), 100)
+
+    layout, claimed = _refine_edges(problem, layout, rows.points, misfit, spacings, room)
+    misfit = np.where(claimed, 0, misfit)
+    if misfit.sum() < 0.1 * last.misfits[0].sum():
+        room //= 3
+
+    order = np.argsort(-misfit / rows.measures * spacings**2)[:30_000]
+    sites = order[keep_apart(rows.points[order], 0.9 * spacings[order], 3 * room)]
+    distances, nearest = Neighbours(rows.points[sites]).query(rows.points)
+    misfit = np.where(distances < spacings[sites][nearest], misfit, 0)
+    sums = np.bincount(nearest, misfit, len(sites))
+    worst = np.argsort(-sums)[: np.clip(len(_bulk(sums, _BULK)), room // 3, room)]
+    # At an edge or a corner, the mean normal around a site points along the bisector.
+    around = [np.bincount(nearest, rows.measures * (misfit > 0) * n) for n in rows.normals.T]
+    sites = sites[worst]
+    directions = unit(0.5 * rows.normals[sites] + unit(np.column_stack(around)[worst]))
+    added = near_sources(problem.domain, rows.points[sites], directions, spacings[sites])
+    return replace(layout, near=layout.near + added)
+
+
+def _refine_edges(
+    problem: Helmholtz, layout: Layout, points: Array, misfit: Array, spacings: Array, room: int
+) -> tuple[Layout, Array]:
+    """Return the layout with finer edges, and which points' residual those will take care of."""
+    domain, edges = problem.domain, problem._walls.edges
+    if not edges:
+        return layout, np.zeros(len(points), bool)
+    scales = np.array([edge_scale(domain, edge, problem.k) for edge in edges])
+    distances, nearest = Polylines([edge.points for edge in edges], scales / 4).nearest(points)
+    beside = distances < 0.5 * np.minimum(scales[nearest], 2 * spacings)
+    sums = np.bincount(nearest[beside], misfit[beside], len(edges))
+    lengths = np.array([edge.length for edge in edges])
+    costs = 10 * (lengths / scales + 4)
+    # An edge that is sure to be singular need not prove it: least squares smears its residual.
+    sure = np.array([edge.angle > 1.1 * np.pi for edge in edges])
+    sure[list(layout.edges)] = False
+    merits = sums / costs * np.where(sure, 30, 1)
+    worthwhile = merits > 0.5 * misfit.sum() / (len(layout) + room)
+    chosen = [i for i in np.argsort(-merits)[:_MOST_EDGES] if worthwhile[i]]
+
+    finer, done, limit = dict(layout.edges), [], len(layout) + max(2 * room, 600)
+    for index in chosen:
+        level = finer[index][0] + 1 if index in finer else 0
+        finer[index] = level, edge_sources(domain, edges[index], problem.k, level)
+        done.append(index)
+        if len(replace(layout, edges=finer)) > limit:
+            break
+    return replace(layout, edges=finer), beside & np.isin(nearest, done)
+
+
+def _bulk(values: Array, share: float) -> Array:
+    """Return the fewest indices whose values make up `share` of the sum."""
+    order = np.argsort(-values)
+    return order[: np.searchsorted(np.cumsum(values[order]), share * values.sum()) + 1]

@@ -1,0 +1,131 @@
+"""The adaptive solver: refine until the error is met, progress stalls or memory is full."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mqop.geometry import Nodes
+from mqop.helmholtz import diagnosis
+from mqop.helmholtz.attempt import Attempt, Job
+from mqop.helmholtz.check import MODE_POINTS
+from mqop.helmholtz.fitting import KRYLOV_STEPS, ROWS_AT_A_TIME
+from mqop.helmholtz.layout import Layout, first_layout, wall_modes
+from mqop.helmholtz.memory import Budget
+from mqop.helmholtz.problem import Helmholtz
+from mqop.helmholtz.refinement import refine
+
+_FEWEST_UNKNOWNS = 100
+_MOST_ROUNDS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The best attempt, and why the search could do no better (if it fell short)."""
+
+    best: Attempt
+    reason: str
+
+
+def search(
+    job: Job,
+    budget: Budget,
+    *,
+    sources: bool = True,
+    nodes: Nodes | None = None,
+    enough: Callable[[Attempt], bool] = lambda _: False,
+) -> Outcome:
+    """Refine until the job's `tol` is met, or the caller has `enough`."""
+    problem = job.problem
+    most = _most_unknowns(job, budget, nodes)
+    layout = first_layout(problem, job.tol, sources)
+    if wall_modes(problem) > most:
+        # No basis that fits can hold these waves, so a large one would only waste time.
+        token = job.attempt(_shrunk(layout, min(most, 400)), None, nodes)
+        needed = budget.limit - budget.spare + _bytes(job, len(layout), nodes)
+        estimate = max(token.estimate, 1.0) if token.estimate else 0.0
+        return Outcome(replace(token, estimate=estimate), diagnosis.too_large(problem, needed))
+
+    history: list[Attempt] = []
+    layout, full = _shrunk(layout, most), False
+    while len(history) < _MOST_ROUNDS:
+        before = history[-1] if history else None
+        last = job.attempt(layout, before)
+        if nodes is not None and last.estimate <= job.tol:
+            last = job.attempt(layout, before, nodes)
+        if last.estimate <= job.tol or enough(last):
+            return Outcome(last, "")
+        # Only the newest attempt's residuals are needed again.
+        history = [*(replace(old, checked=[], misfits=[]) for old in history), last]
+        if _stalled(history):
+            break
+        layout = refine(problem, last, before)
+        if len(layout) > most:
+            layout = _shrunk(layout, most)
+            if full := not 1.15 * len(last.layout) < len(layout) <= most:
+                break
+
+    index = int(np.argmin([attempt.estimate for attempt in history]))
+    best = history[index]
+    if nodes is not None:
+        best = job.attempt(best.layout, history[index - 1] if index else None, nodes)
+    return Outcome(best, diagnosis.explain(problem, best, history[-1], budget if full else None))
+
+
+def _stalled(history: list[Attempt]) -> bool:
+    """Say whether the work has grown much with little to show for it."""
+    size = len(history[-1].layout)
+    if size < 1500 and history[-1].misfit > 1e-12:
+        return False
+    earlier = [old for old in history if 2.2 * len(old.layout) <= size]
+    if not earlier:
+        return False
+    # A round costs the cube of its size, so large ones must promise more.
+    gain = 1.5 if size < 5000 else 2.0
+    return all(
+        gain * min(map(measure, history)) > min(map(measure, earlier))
+        for measure in (lambda a: a.estimate, lambda a: a.misfit / 1.0)
+    )
+
+
+def _shrunk(layout: Layout, most: int) -> Layout:
+    """Cut the far sources and the global centres so that the layout has `most` unknowns."""
+    adjustable = layout.far + layout.centers
+    factor = (most - (len(layout) - adjustable)) / adjustable
+    if factor >= 1 or (factor < 0.65 and len(layout) > 1.5 * adjustable):
+        return layout
+    far, centers = (n and max(int(factor * n), 8) for n in (layout.far, layout.centers))
+    return replace(layout, far=far, centers=centers)
+
+
+def _most_unknowns(job: Job, budget: Budget, nodes: Nodes | None) -> int:
+    """Plan the memory: return the size of the largest basis that fits in the budget."""
+    purpose = "this solve" if nodes is None else f"{len(nodes):,} nodes"
+    budget.require(_bytes(job, _FEWEST_UNKNOWNS, nodes), purpose, "Raise memory.")
+    sizes = np.geomspace(_FEWEST_UNKNOWNS, 60_000, 400).astype(int)
+    most = int(sizes[_bytes(job, sizes, nodes) <= budget.spare].max())
+    if (cloud := job.problem.domain._cloud) is not None:
+        points = len(cloud) if job.problem._fields else len(cloud.boundary)
+        most = min(most, max(points // 2, 16))
+    return most
+
+
+def _bytes(job: Job, unknowns: float | np.ndarray, nodes: Nodes | None) -> float:
+    """Return the most that a round allocates, beyond the fixed workspace."""
+    item = 16 if _complex_matrix(job.problem) else 8
+    # A factor that turns complex is copied once; merging ranks holds two.
+    factor = (24 if item == 16 else 8) + (item if job.team.size > 1 else 0)
+    per_unknown = item * (2 * ROWS_AT_A_TIME + 4 * MODE_POINTS) + 16_000
+    given = 0
+    if nodes is not None:
+        rows = len(nodes) if job.problem._fields else len(nodes.boundary)
+        given = 300 * len(nodes.boundary) + (150 + 16 * KRYLOV_STEPS) * rows
+    return factor * unknowns**2 + per_unknown * unknowns + given  # type: ignore[return-value]
+
+
+def _complex_matrix(problem: Helmholtz) -> bool:
+    probes = problem._walls.probes
+    if problem.k.imag:
+        return True
+    a, b, _ = problem._coefficients(probes.points, probes.normals, probes.faces)
+    return bool(a.imag.any() or b.imag.any())

@@ -1,0 +1,160 @@
+"""`solve`: check the options, run a method, and judge its field."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mqop._base.checks import as_choice, as_count, as_positive
+from mqop._base.errors import AccuracyWarning, InputError
+from mqop.geometry import Domain, Nodes
+from mqop.helmholtz.attempt import Job, Progress
+from mqop.helmholtz.memory import Budget, plan_budget
+from mqop.helmholtz.problem import Helmholtz
+from mqop.helmholtz.search import search
+from mqop.helmholtz.solution import SKIN, Solution
+from mqop.helmholtz.square import FULL_SVD, KRYLOV, check_square, solve_square
+from mqop.operators.team import Team
+
+_SQUARE_OPTIONS = {"epsilon", "rule", "noise", "summation"}
+_OPTIONS = {
+    "auto": {"basis"},
+    **dict.fromkeys(KRYLOV, _SQUARE_OPTIONS | {"steps"}),
+    **dict.fromkeys(FULL_SVD, _SQUARE_OPTIONS),
+}
+_DEFAULT_NODES = 2000
+_BYTES_PER_NEW_NODE = 100
+
+
+def solve(
+    problem: Helmholtz,
+    method: str = "auto",
+    tol: float = 1e-3,
+    memory: str | float | None = None,
+    nodes: Nodes | int | str | None = None,
+    seed: int = 0,
+    *,
+    epsilon: float | None = None,
+    steps: int | None = None,
+    rule: str | float | None = None,
+    noise: float | None = None,
+    summation: str | None = None,
+    basis: str | None = None,
+    callback: Callable[[Progress], None] | None = None,
+    comm: Any = None,
+) -> Solution:
+    """Solve a Helmholtz problem and check the result at points that the fit never saw.
+
+    Parameters
+    ----------
+    method : str
+        "auto" chooses its own basis and nodes, and refines them until `tol` is met. "hkt",
+        "ine-tsvd", "tikhonov", "tsvd", "lsqr" and "reg-gmres" solve the paper's square system.
+    tol : float
+        The relative 2-norm error of the field over the domain.
+    memory : str or float
+        The most that the whole process may hold, such as "2GB". By default it may take half of
+        what is free.
+    nodes : Nodes, int or "mesh"
+        Nodes to collocate, their number, or the mesh's vertices. "auto" collocates them all beside
+        its own. The paper's methods use these alone, and 2,000 by default.
+    seed : int
+        The same seed gives the same result.
+    epsilon, summation, steps, rule, noise
+        For the paper's methods: see `CollocationOperator` and `hkt`.
+    basis : {"auto", "multiquadric"}
+        For method="auto". By default it adds sources outside the domain to the multiquadrics, and
+        needs none of the latter where f is zero. "multiquadric" keeps to those alone.
+    callback : function of `Progress`
+        Called as the work goes on. An exception from it ends the solve.
+    comm : mpi4py communicator
+        Its ranks share the rows. All call `solve` alike, and all get the whole solution.
+
+    Returns
+    -------
+    Solution
+        The best field found. If it is not within `tol`, an `AccuracyWarning` says why.
+    """
+    if not isinstance(problem, Helmholtz):
+        raise InputError(f"solve needs a Helmholtz problem, not {problem!r:.60}.")
+    given = dict(
+        epsilon=epsilon, steps=steps, rule=rule, noise=noise, summation=summation, basis=basis
+    )
+    options = _options(as_choice(method, "method", _OPTIONS), given)
+    if (tol := as_positive(tol, "tol")) >= 1:
+        raise InputError(f"tol is a relative error, so it must be below 1, not {tol:g}.")
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function, not {callback!r:.60}.")
+    seed, team = as_count(seed, "seed", 0), Team(comm)
+    if nodes is None and method != "auto":
+        nodes = _DEFAULT_NODES if problem.domain._cloud is None else "mesh"
+    chosen = _nodes(problem.domain, nodes, seed, _budget(memory, team))
+    job = Job(problem, tol, seed, team, callback)
+
+    if method == "auto" or chosen is None:
+        sources = as_choice(basis or "auto", "basis", ("auto", "multiquadric")) == "auto"
+        outcome = search(job, _budget(memory, team), sources=sources, nodes=chosen)
+        field, result, count = outcome.best.field, None, outcome.best.rows
+        estimate, reason = outcome.best.estimate, outcome.reason
+    else:
+        budget = _budget(memory, team)
+        field, result = solve_square(job, budget, method, chosen, **options)
+        estimate, reason = check_square(job, budget, method, field)
+        count = len(chosen)
+
+    message = ""
+    if not estimate <= tol:
+        message = f"The error is about {estimate:.1e}, above tol={tol:g}. {reason}"
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return Solution(
+        domain=problem.domain,
+        k=problem.k,
+        frequency=problem.frequency,
+        method=method,
+        tol=tol,
+        error_estimate=estimate,
+        message=message,
+        nodes=count,
+        solver_result=result,
+        _field=field,
+    )
+
+
+def _options(method: str, given: dict[str, Any]) -> dict[str, Any]:
+    options = {name: value for name, value in given.items() if value is not None}
+    for name in options.keys() - _OPTIONS[method]:
+        takers = ", ".join(repr(other) for other in _OPTIONS if name in _OPTIONS[other])
+        raise InputError(f"{name} does not apply to method={method!r}; it is for {takers}.")
+    if "steps" in options:
+        as_count(options["steps"], "steps")
+    return options
+
+
+def _budget(memory: str | float | None, team: Team) -> Budget:
+    """Return the tightest rank's budget, so that all ranks plan alike."""
+    budget = plan_budget(memory, team.neighbours)
+    return Budget(team.least(budget.limit), -team.least(-budget.held))
+
+
+def _nodes(domain: Domain, nodes: object, seed: int, budget: Budget) -> Nodes | None:
+    if nodes is None:
+        return None
+    if isinstance(nodes, str):
+        as_choice(nodes, "nodes", ("mesh",))
+        return domain.mesh_nodes()
+    if not isinstance(nodes, Nodes):
+        count = as_count(nodes, "nodes, if not Nodes or 'mesh',", 2)
+        budget.require(_BYTES_PER_NEW_NODE * count, f"{count:,} nodes", "Raise memory.")
+        return domain.nodes(count, seed=seed)
+    skin = SKIN * domain._diameter
+    for name, points in (("interior", nodes.interior), ("boundary", nodes.boundary)):
+        for start in range(0, len(points), 100_000):
+            gaps = domain._signed_distance(points[start : start + 100_000], 2 * skin)
+            if (astray := (np.abs(gaps) if name == "boundary" else gaps) > skin).any():
+                place = "outside the domain" if name == "interior" else "off the domain's surface"
+                raise InputError(
+                    f"Row {start + astray.argmax()} of the {name} nodes lies {place}. "
+                    "Take the nodes from this domain, in the same units."
+                )
+    return nodes

@@ -1,0 +1,132 @@
+"""The functions of which a field is made, evaluated a block of rows at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from mqop._base.checks import Array
+from mqop._base.jit import in_parallel
+from mqop.kernels.blocks import line_source_block, multiquadric_block, point_source_block
+
+_BLOCK_ENTRIES = 1 << 19
+
+
+def _no_points() -> Array:
+    return np.empty((0, 3))
+
+
+def product(matrix: Array, columns: Array) -> Array:
+    """Return ``matrix @ columns`` without promoting a real matrix to complex."""
+    if np.iscomplexobj(matrix) or not np.iscomplexobj(columns):
+        return matrix @ columns
+    pairs = np.ascontiguousarray(columns).reshape(len(columns), -1).view(float)
+    return (matrix @ pairs).view(complex).reshape(len(matrix), *columns.shape[1:])
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """Rows of closely spaced sources that act together.
+
+    Function j is the sum of the sources from ``points[heads[j]]`` on, with the strengths
+    ``weights[offsets[j]:offsets[j + 1]]``.
+    """
+
+    points: Array = field(default_factory=_no_points)
+    heads: Array = field(default_factory=lambda: np.empty(0, np.int64))
+    offsets: Array = field(default_factory=lambda: np.zeros(1, np.int64))
+    weights: Array = field(default_factory=lambda: np.empty(0))
+
+    @staticmethod
+    def join(parts: list["Lines"]) -> "Lines":
+        parts = [Lines(), *parts]
+        starts = np.cumsum([0] + [len(part.points) for part in parts[:-1]])
+        return Lines(
+            np.concatenate([part.points for part in parts]),
+            np.concatenate([part.heads + at for part, at in zip(parts, starts, strict=True)]),
+            np.concatenate([[0], *(np.diff(part.offsets) for part in parts)]).cumsum(),
+            np.concatenate([part.weights for part in parts]),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Multiquadrics, then point sources, then line sources.
+
+    A source is ``cos(kr)/r`` for real k, which keeps real problems real, and the decaying
+    ``exp(∓ikr)/r`` for complex k. Away from its own position it solves ``Δu + k²u = 0``.
+    """
+
+    k: complex
+    centers: Array = field(default_factory=_no_points)
+    epsilons: Array = field(default_factory=lambda: np.empty(0))
+    sources: Array = field(default_factory=_no_points)
+    lines: Lines = field(default_factory=Lines)
+
+    def __len__(self) -> int:
+        return len(self.centers) + len(self.sources) + len(self.lines.heads)
+
+    def blocks(self, count: int) -> Iterator[slice]:
+        """Split `count` rows into blocks of bounded memory."""
+        step = int(np.clip(_BLOCK_ENTRIES // max(len(self), 1), 8, 8192))
+        return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+    def traces(self, points: Array, directions: Array) -> tuple[Array, Array]:
+        """Return each function's values and derivatives along `directions`, both ``(n, M)``."""
+        points, directions = np.ascontiguousarray(points), np.ascontiguousarray(directions)
+        k = complex(-self.k if self.k.imag > 0 else self.k)
+        values, slopes = self._waves(points, directions, np.array([k.real, -k.imag, 0.0]))
+        if len(self.centers):
+            self._multiquadrics(points, directions, False, values, slopes)
+        if not k.imag:
+            return values, slopes
+        values, slopes = values.astype(complex), slopes.astype(complex)
+        parts = self._waves(points, directions, np.array([k.real, -k.imag, np.pi / 2]))
+        for whole, part in zip((values, slopes), parts, strict=True):
+            whole.imag[:, len(self.centers) :] = part[:, len(self.centers) :]
+        return values, slopes
+
+    def helmholtz(self, points: Array) -> tuple[Array, Array]:
+        """Return φ and ``Δφ + k²φ`` for the multiquadrics alone: the sources give zero."""
+        points = np.ascontiguousarray(points)
+        values, laplacians = np.empty((2, len(points), len(self.centers)))
+        self._multiquadrics(points, points, True, values, laplacians)
+        return values, laplacians + self.k**2 * values
+
+    def evaluate(self, points: Array, x: Array, direction: Array | None = None) -> Array:
+        """Sum the functions, or their derivatives along one direction, with the weights `x`."""
+        along = np.broadcast_to(np.zeros(3) if direction is None else direction, points.shape)
+        total = np.empty((len(points), *x.shape[1:]), np.result_type(x, self.k))
+        for block in self.blocks(len(points)):
+            values, slopes = self.traces(points[block], along[block].copy())
+            total[block] = product(values if direction is None else slopes, x)
+        return total
+
+    @cached_property
+    def _by_axis(self) -> tuple[Array, ...]:
+        return tuple(p.T.copy() for p in (self.centers, self.sources, self.lines.points))
+
+    def _multiquadrics(
+        self, points: Array, directions: Array, laplacian: bool, values: Array, slopes: Array
+    ) -> None:
+        shape = (self._by_axis[0], self.epsilons, laplacian)
+        cost = 2.0 * len(self.centers)
+        in_parallel(
+            multiquadric_block, len(points), cost, points, directions, *shape, 0, values, slopes
+        )
+
+    def _waves(self, points: Array, directions: Array, wave: Array) -> tuple[Array, Array]:
+        values, slopes = np.empty((2, len(points), len(self)))
+        first, lines = len(self.centers), self.lines
+        if len(self.sources):
+            job = (points, directions, self._by_axis[1], wave, first, values, slopes)
+            in_parallel(point_source_block, len(points), 3.0 * len(self.sources), *job)
+        if len(lines.heads):
+            first += len(self.sources)
+            sums = (self._by_axis[2], wave, lines.heads, lines.offsets, lines.weights, first)
+            cost = 4.0 * len(lines.points)
+            in_parallel(
+                line_source_block, len(points), cost, points, directions, *sums, values, slopes
+            )
+        return values, slopes

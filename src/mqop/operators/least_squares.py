@@ -1,0 +1,70 @@
+"""The triangular factor of a tall matrix that arrives a block of rows at a time."""
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs, solve_triangular
+
+from mqop._base.checks import Array
+from mqop.operators.team import Team
+
+_PANEL = 48  # LAPACK block size; quickest on Zen 4 for 500 to 4,000 columns
+
+
+class RowwiseQR:
+    """``R`` and ``QᴴB`` of the damped problem ``min ‖AX − B‖² + ‖diag(damping)·X‖²``.
+
+    Only R is kept, so memory is O(M²) for any number of rows. R stays real, at a quarter of the
+    cost, until the first complex row: add the real rows first.
+    """
+
+    def __init__(self, damping: Array, sides: int, dtype: np.dtype) -> None:
+        self.r = np.zeros((len(damping), len(damping)), order="F")
+        np.fill_diagonal(self.r, damping)
+        self._projected = np.zeros((len(damping), sides), dtype)
+
+    def add(self, rows: Array, sides: Array, triangular: bool = False) -> None:
+        """Fold in `rows` of A, which may be overwritten, and the same rows of B."""
+        if np.iscomplexobj(rows):
+            self.r = self.r.astype(complex, order="F", copy=False)
+        rows = np.asfortranarray(rows, self.r.dtype)
+        factor, apply = get_lapack_funcs(("tpqrt", "tpmqrt"), (self.r,))
+        tip, panel = len(rows) if triangular else 0, min(_PANEL, len(self.r))
+        self.r, reflectors, block, _ = factor(tip, panel, self.r, rows, True, True)
+        dtype = self._projected.dtype
+        top, bottom = self._like_r(self._projected), self._like_r(sides.astype(dtype))
+        adjoint = "C" if np.iscomplexobj(self.r) else "T"
+        top = apply(tip, reflectors, block, top, bottom, trans=adjoint)[0]
+        self._projected = np.ascontiguousarray(top).view(dtype)
+
+    def merge(self, team: Team) -> None:
+        """Combine the ranks' factors up a binary tree, and give the result to all."""
+        if team.size == 1:
+            return
+        if any(team.comm.allgather(np.iscomplexobj(self.r))):
+            self.r = self.r.astype(complex, order="F", copy=False)
+        gap = 1
+        while gap < team.size:
+            if team.rank % (2 * gap) == gap:
+                team.comm.Send(self.r.T, team.rank - gap)
+                team.comm.send(self._projected, team.rank - gap)
+            elif team.rank % (2 * gap) == 0 and team.rank + gap < team.size:
+                other = np.empty_like(self.r)
+                team.comm.Recv(other.T, team.rank + gap)
+                self.add(other, team.comm.recv(source=team.rank + gap), triangular=True)
+            gap *= 2
+        team.comm.Bcast(self.r.T)
+        self._projected = team.comm.bcast(self._projected)
+
+    def solution(self) -> Array:
+        """Return the minimiser X, ``(M, sides)``."""
+        return self.solve(self._projected)
+
+    def solve(self, columns: Array, adjoint: bool = False) -> Array:
+        """Return ``R⁻¹·columns``, or ``R⁻ᴴ·columns``."""
+        dtype = np.result_type(columns, self.r)
+        sides = self._like_r(columns.reshape(len(columns), -1).astype(dtype, copy=False))
+        solved = solve_triangular(self.r, sides, trans="C" if adjoint else "N", check_finite=False)
+        return np.ascontiguousarray(solved).view(dtype).reshape(columns.shape)
+
+    def _like_r(self, columns: Array) -> Array:
+        """Let a real factor see complex columns as pairs of real ones."""
+        return np.ascontiguousarray(columns).view(self.r.dtype)
