@@ -2,7 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -41,6 +42,16 @@ class Entry:
 
     def error(self, message: object) -> InputError:
         return InputError(f"{self.where}: {message}")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Add this entry's place to an `InputError` from a layer that does not know of files."""
+        try:
+            yield
+        except InputError as error:
+            if str(error).startswith(str(self.file)):
+                raise
+            raise self.error(error) from None
 
     def table(self, keys: Collection[str], required: Iterable[str] = ()) -> dict[str, "Entry"]:
         """Return the entries of a table by their keys, in lower case."""

@@ -90,7 +90,7 @@ class Expression:
 
 
 def parse_expression(
-    text: str, where: str, variables: Collection[str] = (), **constants: float
+    text: str, where: str, variables: Collection[str] = (), **constants: complex
 ) -> Expression:
     """Parse arithmetic in `variables`, ``pi``, ``e`` and `constants`, in any letter case."""
     known = {"pi": np.pi, "e": np.e, **constants}

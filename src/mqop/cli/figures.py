@@ -1,0 +1,35 @@
+"""The plots that ``mqop solve`` saves."""
+
+from pathlib import Path
+from typing import Any
+
+from mqop._base.errors import import_extra
+from mqop.helmholtz import Solution
+from mqop.io.atomic import atomic_path
+from mqop.io.case import Case
+from mqop.plot import field_slice, response
+
+_MOST_CURVES = 8
+
+
+def save_figures(folder: Path, case: Case, solutions: list[Solution]) -> None:
+    """Save a slice at the highest frequency, and a sweep's response at its first probes."""
+    # A bare Figure needs no pyplot, which would spend time looking for a screen.
+    figure_type = import_extra("matplotlib.figure", "plot", "Plotting").Figure
+
+    figure = figure_type(figsize=(7.5, 5), layout="compressed")
+    field_slice(max(solutions, key=lambda u: u.k.real), ax=figure.add_subplot())
+    _save(figure, case.title, folder / "slice.png")
+    if len(solutions) > 1:
+        figure = figure_type(figsize=(7.5, 5), layout="constrained")
+        points = case.probes[:_MOST_CURVES] if len(case.probes) else None
+        against = "frequency" if case.by_frequency else "k"
+        response(solutions, points, against=against, ax=figure.add_subplot())
+        _save(figure, case.title, folder / "response.png")
+
+
+def _save(figure: Any, title: str, path: Path) -> None:
+    if title:
+        figure.suptitle(" ".join(title.split())[:80], parse_math=False, usetex=False)
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, dpi=130)

@@ -1,0 +1,255 @@
+"""Read a case file, and check all of it before anything is solved."""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mqop._base.checks import Array
+from mqop._base.errors import InputError
+from mqop.geometry import Domain, ball, box
+from mqop.helmholtz import Helmholtz, PointSource, solve
+from mqop.io.case_boundary import read_boundary, read_exact, read_sources
+from mqop.io.entries import Entry, read_document
+from mqop.io.tables import read_table
+
+MOST_FREQUENCIES = 10_000
+MOST_PROBE_VALUES = 5_000_000
+
+_TABLES = ("title", "geometry", "wave", "boundary", "source", "probes", "exact", "solver")
+# Few enclosures are 20 m across, and most parts are more than 20 mm.
+_SUSPICIOUS_SIZE = 20.0
+# A cube with this many wavelengths along each side is far beyond any memory.
+_HOPELESS_WAVELENGTHS = 20.0
+
+
+@dataclass(frozen=True)
+class Case:
+    """What a case file asks for.
+
+    `problems` has one problem per frequency, and `options` the keywords of `solve`. `identity` is
+    a hash of all that defines the problems but their frequency.
+    """
+
+    title: str
+    problems: tuple[Helmholtz, ...]
+    by_frequency: bool
+    options: dict[str, Any]
+    probes: Array
+    exact: Callable[..., Array] | None
+    inputs: tuple[Path, ...]
+    identity: str
+    scale_hint: str
+
+    @property
+    def domain(self) -> Domain:
+        return self.problems[0].domain
+
+
+def read_case(path: str | os.PathLike[str]) -> Case:
+    """Read a case file and the files that it names, or raise `InputError`."""
+    root = read_document(Path(path))
+    tables = root.table(_TABLES, required=("geometry", "wave", "boundary"))
+    inputs = [root.file]
+    # The mesh comes last of these, so that a slip elsewhere does not wait for a large file.
+    keyword, values, medium = _wave(tables["wave"])
+    options = _options(tables["solver"]) if "solver" in tables else {}
+    sources = read_sources(tables["source"], medium) if "source" in tables else []
+    exact = read_exact(tables["exact"], medium) if "exact" in tables else None
+    probes = _probes(tables["probes"], len(values), inputs) if "probes" in tables else None
+    domain, hint = _geometry(tables["geometry"], inputs)
+
+    largest_k = max(map(abs, values)) * (1 if keyword == "k" else 2 * np.pi / abs(medium["speed"]))
+    waves = largest_k / (2 * np.pi)
+    if hint and waves * domain.volume ** (1 / 3) > _HOPELESS_WAVELENGTHS:
+        raise root.error(
+            f"{waves * domain._diameter:.4g} wavelengths across are too many to solve. {hint} "
+            "If it is in metres, say so with scale = 1."
+        )
+    points = np.reshape([s.at for s in sources if isinstance(s, PointSource)], (-1, 3))
+    if len(points):
+        _check_inside(points, "point source", tables["source"], domain, hint)
+    if probes is not None:
+        _check_inside(probes, "probe", tables["probes"], domain, hint)
+        _check_apart(probes, points, tables["probes"], domain)
+    with root.blamed():
+        boundary = read_boundary(tables["boundary"], domain, medium)
+        wave: dict[str, Any] = {keyword: values[0], **medium}
+        first = Helmholtz(domain, boundary=boundary, source=sources, **wave)
+        tunings: list[dict[str, Any]] = [{keyword: value} for value in values[1:]]
+        problems = (first, *(first.at(**tuning) for tuning in tunings))
+    if exact:
+        sample = domain._sample_interior(256, 0)
+        for problem in problems:
+            exact(sample, problem.k, problem.frequency)
+    return Case(
+        title=str(tables["title"].value) if "title" in tables else "",
+        problems=problems,
+        by_frequency=keyword == "frequency",
+        options=options,
+        probes=np.empty((0, 3)) if probes is None else probes,
+        exact=exact,
+        inputs=tuple(inputs),
+        identity=_identity(domain, medium, tables),
+        scale_hint=hint,
+    )
+
+
+def check_options(case: Case) -> None:
+    """Let `solve` judge the [solver] table, and stop it as soon as it sets to work."""
+
+    class StartedError(Exception):
+        pass
+
+    def stop(_: object) -> None:
+        raise StartedError
+
+    with suppress(StartedError), blame_solver(case):
+        solve(case.problems[0], callback=stop, **case.options)
+
+
+def blame_solver(case: Case) -> AbstractContextManager[None]:
+    """Name the case file in an `InputError` from `solve`."""
+    return Entry(None, case.inputs[0]).blamed()
+
+
+def _identity(domain: Domain, medium: dict[str, complex], tables: dict[str, Entry]) -> str:
+    data = [tables[key].value for key in ("boundary", "source") if key in tables]
+    digest = hashlib.sha256(repr((medium, data)).encode())
+    for _, array in sorted(domain._to_arrays().items()):
+        digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+def _geometry(entry: Entry, inputs: list[Path]) -> tuple[Domain, str]:
+    """Return the domain, and a hint if it looks as if it were in millimetres."""
+    table = entry.table(("file", "box", "ball", "scale"))
+    kind = entry.one_of(table, "file", "box", "ball")
+    scale = table["scale"].positive() if "scale" in table else 1.0
+    with table[kind].blamed():
+        if kind == "box":
+            domain = box(*(scale * table[kind].corners()))
+        elif kind == "ball":
+            shape = table[kind].table(("center", "radius"), required=("center", "radius"))
+            domain = ball(scale * shape["center"].point(), scale * shape["radius"].positive())
+        else:
+            from mqop.io.domains import read_domain  # meshio is slow to import
+
+            inputs.append(table[kind].path())
+            domain = read_domain(inputs[-1], scale=scale)
+    size = np.ptp(domain.bounds, axis=0).max()
+    if "scale" in table or size < _SUSPICIOUS_SIZE:
+        return domain, ""
+    return domain, (
+        f"The geometry is {size:.4g} m long; if it is in millimetres, "
+        "set scale = 0.001 under [geometry]."
+    )
+
+
+def _wave(entry: Entry) -> tuple[str, list[complex], dict[str, complex]]:
+    table = entry.table(("k", "frequency", "speed", "density"))
+    keyword = entry.one_of(table, "k", "frequency")
+    medium = {
+        "speed": table["speed"].number() if "speed" in table else 343.0,
+        "density": table["density"].positive() if "density" in table else 1.204,
+    }
+    if medium["speed"].real <= 0:
+        raise table["speed"].error("the speed of sound must be greater than zero.")
+    given = table[keyword]
+    values: list[complex]
+    if isinstance(given.value, dict):
+        values = [*_range(given)]
+    else:
+        values = [item.number() if keyword == "k" else item.positive() for item in given.items()]
+    if not 0 < len(values) <= MOST_FREQUENCIES:
+        raise given.error(f"give from 1 to {MOST_FREQUENCIES:,} values, not {len(values):,}.")
+    if any(value.real < 0 for value in values):
+        raise given.error("the values must not be negative.")
+    return keyword, list(dict.fromkeys(values)), medium
+
+
+def _range(entry: Entry) -> list[float]:
+    """Return the values from start to stop, with stop itself if a step lands on it."""
+    keys = ("start", "stop", "step")
+    table = entry.table(keys, required=keys)
+    start, stop, step = (table[key].real() for key in keys)
+    if step == 0 or (stop - start) / step < 0:
+        raise entry.error(f"steps of {step:g} never lead from {start:g} to {stop:g}.")
+    steps = (stop - start) / step + 1e-9
+    if steps >= MOST_FREQUENCIES:
+        raise entry.error(
+            f"{steps + 1:.6g} values exceed the limit of {MOST_FREQUENCIES:,}. Take a larger step."
+        )
+    # Rounding turns 0.1 + 2*0.1 into the 0.3 that the user has in mind.
+    return [max(float(f"{start + n * step:.14g}"), min(start, stop)) for n in range(int(steps) + 1)]
+
+
+def _options(entry: Entry) -> dict[str, Any]:
+    keywords = inspect.signature(solve).parameters
+    table = entry.table([key for key in keywords if key not in {"problem", "callback", "comm"}])
+    options: dict[str, Any] = {}
+    for key, item in table.items():
+        value = item.value
+        if isinstance(value, str) and (key == "memory" or value.strip()[:1].isalpha()):
+            options[key] = value if key == "memory" else value.strip().lower()
+        elif key in {"tol", "epsilon"}:
+            options[key] = item.positive()
+        elif key in {"nodes", "steps", "seed", "memory"} and item.real().is_integer():
+            options[key] = value if isinstance(value, int) else int(item.real())
+        else:
+            options[key] = item.real()
+    return options
+
+
+def _probes(entry: Entry, frequencies: int, inputs: list[Path]) -> Array:
+    table = entry.table(("file", "points"))
+    if entry.one_of(table, "file", "points") == "file":
+        inputs.append(table["file"].path())
+        columns = read_table(inputs[-1], ("x", "y", "z"))
+        points = np.column_stack([columns[axis] for axis in "xyz"])
+    else:
+        items = table["points"].items()
+        if items and not isinstance(items[0].value, list):
+            items = [table["points"]]
+        points = np.reshape([item.point() for item in items], (-1, 3))
+    if len(points) * frequencies > MOST_PROBE_VALUES:
+        raise entry.error(
+            f"{len(points):,} probes at {frequencies:,} frequencies exceed the limit of "
+            f"{MOST_PROBE_VALUES:,} values. Evaluate the saved solutions from Python instead."
+        )
+    return points
+
+
+def _check_inside(points: Array, noun: str, entry: Entry, domain: Domain, hint: str) -> None:
+    outside = np.flatnonzero(~domain.contains(points))
+    if noun == "probe" and len(outside):
+        # A probe on a wall, typed with a few digits, may miss it by a hair.
+        outside = outside[domain._distance(points[outside]) > 1e-5 * domain._diameter]
+    if len(outside):
+        lower, upper = map(_shown, domain.bounds)
+        others = f", and so are {len(outside) - 1} more" if len(outside) > 1 else ""
+        raise entry.error(
+            f"{noun} {outside[0] + 1}, at {_shown(points[outside[0]])}, is outside the domain"
+            f"{others}. The domain spans {lower} to {upper}, after any scale. "
+            f"Move it inside. {hint}".rstrip()
+        )
+
+
+def _check_apart(probes: Array, sources: Array, entry: Entry, domain: Domain) -> None:
+    for source in sources:
+        hits = np.flatnonzero(np.abs(probes - source).max(axis=1) <= 1e-12 * domain._diameter)
+        if len(hits):
+            raise InputError(
+                f"{entry.where}: probe {hits[0] + 1} is on the point source at {_shown(source)}, "
+                "where the field is infinite. Move it."
+            )
+
+
+def _shown(point: Array) -> str:
+    return f"({', '.join(f'{value:.8g}' for value in point)})"
