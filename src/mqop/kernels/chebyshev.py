@@ -6,11 +6,14 @@ the row ``(i, j, length, first)`` of `lines` says that the coefficients of ``Táµ
 for k below `length`, start at `first`.
 """
 
+from typing import Any
+
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.jit import in_parallel, kernel
+from mqop._base.jit import kernel
 from mqop.kernels.lanes import WIDTH, Code, Index, Table, aligned_zeros, vector_loop
+from mqop.kernels.tasks import run_tasks
 
 # Vectors of points in hand at once: enough independent sums to hide the latency of a multiply-add.
 _COUNT = 8
@@ -34,12 +37,11 @@ def moments(points: Array, bounds: Array, lines: Array, weights: Array) -> Array
 
 
 def _over_runs(
-    run: object, points: Array, bounds: Array, lines: Array, series: Array, values: Array
+    run: Any, points: Array, bounds: Array, lines: Array, series: Array, values: Array
 ) -> None:
-    # Ranges start at multiples of WIDTH, so that many indices stand for one run.
-    indices, order = WIDTH * len(series), max(2, int(lines[:, :3].max()) + 1)
-    cost = TERM_COST * series.shape[1] * len(values) / indices
-    in_parallel(run, indices, cost, points, bounds, lines, order, series, values)
+    order = max(2, int(lines[:, :3].max()) + 1)
+    cost = TERM_COST * series.shape[1] * len(values) / max(1, len(series))
+    run_tasks(run, len(series), cost, points, bounds, lines, order, series, values)
 
 
 @kernel()
@@ -54,7 +56,7 @@ def _values(
     values: Array,
 ) -> None:
     basis = aligned_zeros(3 * order * CHUNK).reshape(3, order, CHUNK)
-    for run in range(start // WIDTH, stop // WIDTH):
+    for run in range(start, stop):
         for at in range(bounds[run], bounds[run + 1], CHUNK):
             _recur((points, at, basis))
             _sum_series((basis, lines, series[run], values, at))
@@ -73,7 +75,7 @@ def _moments(
 ) -> None:
     basis = aligned_zeros(3 * order * CHUNK).reshape(3, order, CHUNK)
     sums = aligned_zeros(series.shape[1] * WIDTH).reshape(-1, WIDTH)
-    for run in range(start // WIDTH, stop // WIDTH):
+    for run in range(start, stop):
         for at in range(bounds[run], bounds[run + 1], CHUNK):
             _recur((points, at, basis))
             _add_moments((basis, lines, sums, weights, at))

@@ -23,9 +23,10 @@ from typing import Any
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.jit import in_parallel, kernel
+from mqop._base.jit import kernel
 from mqop.kernels.lanes import WIDTH, Code, Index, Lanes, Table, vector_loop
 from mqop.kernels.roots import reciprocal_root
+from mqop.kernels.tasks import run_tasks
 
 CHANNELS = {
     "value": 1,
@@ -95,10 +96,8 @@ def sum_pairs(
         padded[:, :used] = weights[:, first : first + used]
         out = np.zeros((channels, width, targets.shape[1]))
         run = _compiled(f"{form}-{role}-{width}-{'huge' if huge else 'usual'}")
-        cost = count * (0.4 + 0.04 * channels * width) * _BLOCK / WIDTH
-        # Ranges start at multiples of WIDTH, so that many indices stand for one block.
-        indices = targets.shape[1] // _BLOCK * WIDTH
-        in_parallel(run, indices, cost, targets, sources, constants, padded, out)
+        cost = count * (0.45 + 0.06 * channels * width) * _BLOCK
+        run_tasks(run, targets.shape[1] // _BLOCK, cost, targets, sources, constants, padded, out)
         sums[:, first : first + used] = out[:, :used]
     return sums
 
@@ -114,7 +113,7 @@ def _compiled(variant: str) -> Any:
         weights: Array,
         out: Array,
     ) -> None:
-        lower, upper = start // WIDTH * _BLOCK, stop // WIDTH * _BLOCK
+        lower, upper = start * _BLOCK, stop * _BLOCK
         for first in range(0, len(weights), _TILE):
             last = min(first + _TILE, len(weights))
             _tile((variant, lower, upper, first, last, targets, sources, constants, weights, out))

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import issparse
-from scipy.sparse.linalg import LinearOperator
 
-from mqop._base.checks import Array, as_choice, as_numbers, as_points, as_positive, as_scalar
+from mqop._base.checks import Array, as_choice, as_points, as_positive, as_scalar
 from mqop._base.errors import InputError
+from mqop.operators.checked import CheckedOperator
 from mqop.operators.fast import FastSum
 from mqop.operators.inputs import Coefficient, boundary_rows, check_distinct, check_solid
 from mqop.operators.rows import Rows
@@ -21,7 +20,7 @@ _ASSEMBLY_CHUNK = 2**14
 _PRODUCTS = 100
 
 
-class CollocationOperator(LinearOperator):
+class CollocationOperator(CheckedOperator):
     """The collocation matrix of ``Δu + k²u = f`` with ``a·u + b·∂u/∂n = g``, never stored.
 
     Parameters
@@ -136,42 +135,14 @@ class CollocationOperator(LinearOperator):
                 row += len(entries)
         return matrix
 
-    def dot(self, x: Any) -> Any:
-        """Return the product with a vector, a block, a number or another operator."""
-        if not isinstance(x, LinearOperator) and not np.isscalar(x):
-            x = _operand(x, self.shape[1])
-        return super().dot(x)
-
-    def matvec(self, x: ArrayLike) -> Array:
-        """Return ``A @ x`` for a vector."""
-        return super().matvec(_operand(x, self.shape[1]))
-
-    def rmatvec(self, x: ArrayLike) -> Array:
-        """Return ``A.H @ x`` for a vector."""
-        return super().rmatvec(_operand(x, self.shape[0]))
-
-    def _matmat(self, x: Array) -> Array:
-        mine = self._sum.apply(_operand(x, self.shape[1]).reshape(self.shape[1], -1))
+    def _apply(self, block: Array) -> Array:
+        mine = self._sum.apply(block)
         if self._team.size == 1:
             return mine
         whole = np.zeros((self.shape[0], mine.shape[1]), mine.dtype)
         whole[self._mine] = mine
         return self._team.total(whole)
 
-    def _rmatmat(self, x: Array) -> Array:
-        block = _operand(x, self.shape[0]).reshape(self.shape[0], -1)
+    def _apply_transposed(self, block: Array) -> Array:
         mine = block if self._team.size == 1 else block[self._mine]
-        return self._team.total(self._sum.apply_transposed(mine.conj())).conj()
-
-    _matvec = _matmat
-    _rmatvec = _rmatmat
-
-
-def _operand(x: Any, length: int) -> Array:
-    x = as_numbers(x.toarray() if issparse(x) else x, "The vector")
-    if x.ndim not in {1, 2} or len(x) != length:
-        raise InputError(
-            f"The vector must have the shape ({length},), or ({length}, m) for a block, "
-            f"not {x.shape}."
-        )
-    return x
+        return self._team.total(self._sum.apply_transposed(mine))

@@ -44,7 +44,7 @@ class DirectSum:
         epsilon, rho = self._epsilon, self._unit / self._epsilon
         points, constants = self._unit * rows.points, np.array([rho**2, 0, 0])
         if rows.laplacian:
-            shift = complex(rows.value) / epsilon / epsilon * (GAIN / rho**2) ** 2
+            shift = rows.k_squared / epsilon / epsilon * (GAIN / rho**2) ** 2
             constants[1:] = shift.real, 2 * (GAIN / rho) ** 2
             name = "lossy_helmholtz" if rows.dtype.kind == "c" else "helmholtz"
             scale = epsilon * epsilon * (rho / GAIN) ** 3

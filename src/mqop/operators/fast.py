@@ -17,7 +17,7 @@ from mqop.operators.team import Team
 def field_factors(rows: Rows) -> dict[str, complex | Array]:
     """Return the real fields that make up `rows`, each with its factor."""
     if rows.laplacian:
-        loss = np.imag(rows.value)
+        loss = rows.k_squared.imag
         return {HELMHOLTZ: 1.0, VALUE: 1j * loss} if loss else {HELMHOLTZ: 1.0}
     slopes = {} if rows.slope is None else dict(zip(SLOPES, rows.slope.T, strict=True))
     factors = {VALUE: rows.value, **slopes}
@@ -38,7 +38,7 @@ class FastSum:
         self._dtype = np.result_type(*(part.dtype for part in rows))
         self._fields = sorted({field for part in rows for field in field_factors(part)})
         self._shape = (len(self._fields), *grid_shape(grids[0]))
-        k_squared = next((float(np.real(part.value)) for part in rows if part.laplacian), 0.0)
+        k_squared = sum(part.k_squared.real for part in rows)
         self._between = GaussianSum(*grids, epsilon, self._fields, k_squared, team.share)
         self._centers = Interpolation(grids[1], centers[team.share])
         self._parts, self._length = [], 0

@@ -5,11 +5,12 @@ by three small matrices, in 3n⁴ operations. Summing over pairs of grid points 
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop.kernels.kronecker import KroneckerSum
 from mqop.operators.grid import Axis, Grid, grid_shape
 
 # What can be had on the grid: φ, the real part of Δφ + k²φ, and the components of ∇φ.
@@ -55,51 +56,57 @@ class GaussianSum:
         k_squared: float,
         share: slice,
     ) -> None:
-        self._fields = list(fields)
-        self._shapes = grid_shape(targets), grid_shape(sources)
+        names = list(fields)
+        self._shapes = (len(names), *grid_shape(targets)), grid_shape(sources)
+        self._axes = longest_first(targets)
         t, c = gaussians(grid_reach(targets, sources, epsilon))
         # Integrating 1/φ over r² gives φ, with a constant: the Gaussian with t = 0.
-        value = np.append(-c / (2 * t), 1 + math.fsum(c / (2 * t)))
-        t, c = np.append(t, 0), np.append(c, 0)
-        weights = {VALUE: value, HELMHOLTZ: k_squared * value + epsilon**2 * c * (2 + 2 * t)}
-        # A term is three matrices, and its weight in each field that it is part of.
-        self._terms: list[tuple[list[Array], dict[int, float]]] = []
-        pairs = [_Pair(a, b, epsilon) for a, b in zip(targets, sources, strict=True)]
-        for n in range(len(t))[share]:
-            factors = [pair.gaussian(t[n]) for pair in pairs]
-            parts = {i: weights[f][n] for i, f in enumerate(self._fields) if f in weights}
-            if parts:
-                self._terms.append((factors, parts))
-            for axis, name in enumerate(SLOPES):
-                if name in self._fields and c[n]:
-                    sloped = [*factors[:axis], pairs[axis].slope(t[n]), *factors[axis + 1 :]]
-                    self._terms.append((sloped, {self._fields.index(name): epsilon * c[n]}))
-        # Small terms first.
-        self._terms.sort(key=lambda term: max(map(abs, term[1].values())))
+        value = np.append(1 + math.fsum(c / (2 * t)), -c / (2 * t))
+        # Small terms are added first.
+        t, c, value = (terms[::-1][share] for terms in (np.append(0, t), np.append(0, c), value))
+        weights = {VALUE: value, HELMHOLTZ: k_squared * value + epsilon * epsilon * c * (2 + 2 * t)}
+        pairs = [_Pair(targets[axis], sources[axis], epsilon) for axis in self._axes]
+        factors = [pair.tabulate(_gaussian_less_one, t, plus=1) for pair in pairs]
+        # Each sum of Kronecker products, with the fields that it gives.
+        self._sums = []
+        if given := [n for n, name in enumerate(names) if name in weights]:
+            columns = np.column_stack([weights[names[n]] for n in given])
+            self._sums.append((KroneckerSum(factors, columns), given))
+        for n, axis in enumerate(self._axes):
+            if SLOPES[axis] in names:
+                sloped = [*factors[:n], pairs[n].tabulate(_slope, t), *factors[n + 1 :]]
+                given = [names.index(SLOPES[axis])]
+                self._sums.append((KroneckerSum(sloped, epsilon * c[:, None]), given))
 
     def apply(self, moments: Array) -> Array:
         """Return the fields' coefficients, stacked along a first axis."""
-        series = np.zeros((len(self._fields), *self._shapes[0]))
-        for factors, parts in self._terms:
-            smoothed = _along_axes([factor.T for factor in factors], moments)
-            for field, weight in parts.items():
-                series[field] += weight * smoothed
+        series = np.empty(self._shapes[0])
+        turned = series.transpose(0, *(self._axes + 1))
+        for kronecker, given in self._sums:
+            turned[given] = kronecker.apply(moments.transpose(self._axes))
         return series
 
     def apply_transposed(self, moments: Array) -> Array:
         """Apply the transpose of `apply`."""
         series = np.zeros(self._shapes[1])
-        for factors, parts in self._terms:
-            mixed = [weight * moments[field] for field, weight in parts.items()]
-            series += _along_axes(factors, sum(mixed[1:], mixed[0]))
+        turned = series.transpose(self._axes)
+        for kronecker, given in self._sums:
+            turned += kronecker.apply_transposed(moments[given].transpose(0, *(self._axes + 1)))
         return series
 
 
-def _along_axes(matrices: list[Array], array: Array) -> Array:
-    """Contract each axis with the rows of a matrix. Each product moves the first axis last."""
-    for matrix in matrices:
-        array = array.reshape(len(matrix), -1).T @ matrix
-    return array.reshape([matrix.shape[1] for matrix in matrices])
+def longest_first(grid: Grid) -> Array:
+    """Return the order of the axes that suits `KroneckerSum`."""
+    return np.argsort([-axis.size for axis in grid], kind="stable")
+
+
+def _gaussian_less_one(t: float, distance: Array) -> Array:
+    # Wide Gaussians have large weights that cancel; adding the 1 afterwards keeps them clean.
+    return np.expm1(-t * distance**2)
+
+
+def _slope(t: float, distance: Array) -> Array:
+    return distance * np.exp(-t * distance**2)
 
 
 class _Pair:
@@ -111,16 +118,14 @@ class _Pair:
         offsets = np.subtract.outer(target.nodes(), source.nodes())
         self._distance = epsilon * (offsets + (target.lower - source.lower))
 
-    def gaussian(self, t: float) -> Array:
-        # Wide Gaussians have large weights that cancel; the exact 1 keeps their other terms clean.
-        matrix = self._coefficients(np.expm1(-t * self._distance**2))
-        matrix[:: self._target.order, :: self._source.order] += 1
-        return matrix
-
-    def slope(self, t: float) -> Array:
-        return self._coefficients(self._distance * np.exp(-t * self._distance**2))
-
-    def _coefficients(self, values: Array) -> Array:
-        left, right = self._transforms
-        half = left @ values.reshape(self._target.boxes, self._target.order, -1)
-        return (half.reshape(-1, self._source.order) @ right).reshape(values.shape)
+    def tabulate(
+        self, function: Callable[[float, Array], Array], widths: Array, plus: float = 0
+    ) -> Array:
+        """Return the matrix of ``function(t, distance) + plus`` for each t in `widths`."""
+        (left, right), target, source = self._transforms, self._target, self._source
+        matrices = np.empty((len(widths), target.size, source.size))
+        for t, matrix in zip(widths, matrices, strict=True):
+            half = left @ function(t, self._distance).reshape(target.boxes, target.order, -1)
+            matrix.flat = half.reshape(target.size, source.boxes, source.order) @ right
+        matrices[:, :: target.order, :: source.order] += plus
+        return matrices

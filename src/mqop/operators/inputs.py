@@ -86,9 +86,9 @@ def check_distinct(**sets: Array) -> None:
     def label(index: int) -> str:
         for name, members in sets.items():
             if index < len(members):
-                break
+                return f"{name}[{index}]"
             index -= len(members)
-        return f"{name}[{index}]"
+        raise IndexError(index)
 
     first = repeats[np.argmin(order[repeats])]
     others = f" ({len(repeats)} repeats in all)" if len(repeats) > 1 else ""

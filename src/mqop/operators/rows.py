@@ -37,6 +37,11 @@ class Rows:
         )
 
     @property
+    def k_squared(self) -> complex:
+        """The `value` of rows of the equation, and zero for the others."""
+        return complex(self.value) if self.laplacian else 0j
+
+    @property
     def dtype(self) -> np.dtype:
         return np.result_type(float, self.value, 0.0 if self.slope is None else self.slope)
 

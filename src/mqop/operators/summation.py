@@ -12,30 +12,34 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop.kernels.chebyshev import CHUNK, TERM_COST
+from mqop.kernels.kronecker import MULTIPLY_ADD_COST, operations
 from mqop.kernels.roots import ESTIMATE_LIMIT
 from mqop.operators.direct import DirectSum
 from mqop.operators.fast import FastSum, field_factors
-from mqop.operators.gaussians import SLOPES, gaussians, grid_reach
-from mqop.operators.grid import Axis, Grid, grid_shape
+from mqop.operators.gaussians import SLOPES, gaussians, grid_reach, longest_first
+from mqop.operators.grid import Axis, Grid
 from mqop.operators.rows import Rows
 from mqop.operators.team import Team
 
 # Nanoseconds on one Zen 4 core.
 _PAIR = 0.55  # a pair in the direct sum
-_MULTIPLY_ADD = 0.06  # in a matrix product between the grids
-_COEFFICIENT = 1.5  # a pass over one coefficient of a grid
-_GAUSSIAN = 2e4  # NumPy's calls for one Gaussian
+_COEFFICIENT = 8.0  # moving one coefficient of a grid from stage to stage
+_CALLS = 1e5  # NumPy's calls for one sum of Gaussians, and for one Gaussian's matrices
 _POINT = 10.0  # a point's Chebyshev polynomials and its move into sorted order
 _SORT, _FACTOR = 100.0, 15.0  # setting up one point, and one entry of a Gaussian's matrices
 
 # Values of ε·width to try for the boxes.
 _WIDTHS = [2.0 ** (n / 2) for n in range(2, -9, -1)]
-# The most numbers in one field on a grid (32 MB), and in all the Gaussians' matrices.
-_LARGEST_GRID, _MOST_FACTORS = 2**22, 2**24
-# "auto" leaves the direct sum only for a gain that the model's errors cannot undo.
-_MARGIN = 1.5
+# Bytes that the grids may take: a fixed sum that depends on how much they are wanted, and so much
+# for each row and centre.
+_ALLOWANCE, _BYTES_PER_POINT = {"auto": 3e7, "fast": 3e8}, 400
+# "auto" leaves the direct sum only for this gain: a complex vector takes the grids twice as long,
+# but hardly slows the direct sum.
+_MARGIN = 2.0
 # "fast" gives way to the direct sum if that is quicker and the grids would take longer than this.
-_PATIENCE = 1e9
+_PATIENCE = 2e9
+# No grid fits in memory beyond this ε·r.
+_LARGEST_REACH = 1e4
 # Beyond this ε·r or k/ε, squares and their products leave the range of float64.
 _LARGEST_RATIO = 1e75
 
@@ -44,6 +48,7 @@ _LARGEST_RATIO = 1e75
 class _Plan:
     grids: tuple[Grid, Grid]
     cost: float
+    memory: float
 
 
 def make_sum(
@@ -53,7 +58,7 @@ def make_sum(
     boxes = _bounds([part.points for part in rows]), _bounds([centers])
     with np.errstate(over="ignore"):
         reach = epsilon * math.hypot(*np.ptp(np.concatenate(boxes), axis=0))
-    ratio = max(math.sqrt(abs(part.value)) / epsilon if part.laplacian else 0 for part in rows)
+    ratio = max(math.sqrt(abs(part.k_squared)) for part in rows) / epsilon
     if not max(reach, ratio) < _LARGEST_RATIO:
         raise InputError(
             f"epsilon = {epsilon:.3g} is so far from k or from 1/distance that the multiquadric "
@@ -62,10 +67,12 @@ def make_sum(
     direct = _PAIR * len(centers) * sum(map(len, rows))
     limit = {"direct": 0, "auto": direct / _MARGIN, "fast": max(direct, _PATIENCE)}[summation]
     # Below a millisecond there is less to gain than planning takes.
-    if limit * products > 1e6:
-        plans = [_plan(rows, len(centers), boxes, epsilon, width, products) for width in _WIDTHS]
-        best = min(plans, key=lambda plan: plan.cost)
-        if best.cost < limit:
+    if limit * products > 1e6 and reach < _LARGEST_REACH:
+        sets = [(len(part), set(field_factors(part))) for part in rows]
+        plans = [_plan(sets, len(centers), boxes, epsilon, width, products) for width in _WIDTHS]
+        room = _ALLOWANCE[summation] + _BYTES_PER_POINT * (len(centers) + sum(map(len, rows)))
+        if fitting := [plan for plan in plans if plan.memory < room and plan.cost < limit]:
+            best = min(fitting, key=lambda plan: plan.cost)
             return FastSum(rows, centers, epsilon, best.grids, team)
     if summation == "fast":
         logging.getLogger(__name__).info(
@@ -82,34 +89,37 @@ def _bounds(sets: list[Array]) -> Array:
 
 
 def _plan(
-    rows: list[Rows],
+    rows: list[tuple[int, set[str]]],
     centers: int,
     boxes: tuple[Array, Array],
     epsilon: float,
     width: float,
     products: int,
 ) -> _Plan:
-    """Return the grids with boxes of ε·width up to `width`, and the time of one product on them."""
+    """Return the grids with boxes of ε·width up to `width`, and what one product on them takes.
+
+    Each set of `rows` is given as its length and the fields that it needs.
+    """
     targets, sources = (
         tuple(Axis.covering(lower, upper, epsilon, width) for lower, upper in box.T.tolist())
         for box in boxes
     )
-    m, n = grid_shape(targets), grid_shape(sources)
-    stages = [math.prod(m[:axis] + n[axis:]) for axis in range(4)]
-    fields = [field_factors(part) for part in rows]
-    slopes = len({field for part in fields for field in part if field in SLOPES})
-    count = len(gaussians(grid_reach(targets, sources, epsilon))[0])
-    factors = count * (1 + bool(slopes)) * sum(a * b for a, b in zip(m, n, strict=True))
-    if max(stages) > _LARGEST_GRID or factors > _MOST_FACTORS:
-        return _Plan((targets, sources), math.inf)
+    m, n = (tuple(grid[i].size for i in longest_first(targets)) for grid in (targets, sources))
+    fields = set().union(*(needed for _, needed in rows))
+    slopes = len(fields.intersection(SLOPES))
+    sums = slopes + (len(fields) > slopes)
+    terms = 1 + len(gaussians(grid_reach(targets, sources, epsilon))[0])
+    factors = terms * (1 + bool(slopes)) * sum(a * b for a, b in zip(m, n, strict=True))
+    coefficients = len(fields) * math.prod(m) + math.prod(n)
 
-    operations = sum(size * stage for size, stage in zip(m, stages, strict=False))
-    between = _GAUSSIAN + _MULTIPLY_ADD * operations + _COEFFICIENT * sum(stages)
-    cost = count * (1 + slopes) * between + _interpolation_cost(sources, centers)
-    for part, needed in zip(rows, fields, strict=True):
-        cost += len(needed) * _interpolation_cost(targets, len(part))
-    setup = _SORT * (centers + sum(map(len, rows))) + _FACTOR * factors + 8 * count * _GAUSSIAN
-    return _Plan((targets, sources), cost + setup / products)
+    between = MULTIPLY_ADD_COST * (operations(terms, m, n) + operations(terms, n, m)) / 2
+    cost = sums * (_CALLS + between) + _COEFFICIENT * coefficients
+    cost += _interpolation_cost(sources, centers)
+    cost += sum(len(needed) * _interpolation_cost(targets, count) for count, needed in rows)
+    setup = _SORT * (centers + sum(count for count, _ in rows)) + _FACTOR * factors + _CALLS * terms
+    # The last two axes' matrices are kept both ways round, and a product copies the grids.
+    copies = 2 * sums * terms * (m[1] * n[1] + m[2] * n[2]) + 4 * coefficients
+    return _Plan((targets, sources), cost + setup / products, 8 * (factors + copies))
 
 
 def _interpolation_cost(grid: Grid, count: int) -> float:

@@ -1,0 +1,89 @@
+"""Threads, MPI ranks and other processors give the same products.
+
+Run as a script, this file is what the child processes do.
+"""
+
+import os
+import pickle
+import platform
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from operators.reference import CONDITIONS, error, matrix, nodes, vectors
+
+from mqop.operators import CollocationOperator
+
+
+def products(comm=None):
+    """Products big enough to be split among threads, and so small that a rank gets no rows."""
+    results = []
+    for counts, condition in [((1501, 703), "complex-robin"), ((1, 8), "dirichlet")]:
+        interior, boundary, normals = nodes(*counts)
+        options = {"epsilon": 0.8, "normals": normals, "comm": comm, **CONDITIONS[condition]}
+        for summation in ("direct", "fast"):
+            A = CollocationOperator(interior, boundary, summation=summation, **options)
+            x = vectors(A.shape[1], complex)
+            results += [A @ x, A.H @ x]
+    return results
+
+
+def child(task, folder, *launcher, **environment):
+    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[1]), **environment}
+    command = [*launcher, sys.executable, __file__, task, str(folder)]
+    subprocess.run(command, env=environment, check=True, timeout=300)
+    return [pickle.loads(file.read_bytes()) for file in sorted(folder.glob("*.pickle"))]
+
+
+def test_the_number_of_threads_changes_no_bit(tmp_path):
+    (threaded,) = child("threads", tmp_path, NUMBA_NUM_THREADS="3")
+    assert all(map(np.array_equal, threaded, products()))
+
+
+@pytest.mark.parametrize("summation", ["direct", "fast"])
+def test_one_operator_from_two_threads_and_through_pickle(summation):
+    A = CollocationOperator(*nodes(1500, 500)[:2], 3, 0.4, summation=summation)
+    block = vectors((6, 2000))
+    with ThreadPoolExecutor(2) as pool:
+        together = list(pool.map(A.matvec, block))
+    copy = pickle.loads(pickle.dumps(A))
+    assert np.array_equal(together, [copy @ x for x in block])
+
+
+def test_two_ranks_match_one(tmp_path):
+    pytest.importorskip("mpi4py", reason='needs: pip install ".[mpi]"')
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+    if mpiexec is None:
+        pytest.skip('needs mpiexec: pip install ".[mpi]"')
+    first, second = child("ranks", tmp_path, mpiexec, "-n", "2", NUMBA_NUM_THREADS="1")
+    assert all(map(np.array_equal, first, second))
+    assert max(map(error, first, products())) < 1e-13
+
+
+@pytest.mark.skipif(platform.machine() not in {"x86_64", "AMD64"}, reason="names x86 features")
+def test_without_avx512(tmp_path):
+    """Elsewhere the root starts from float32, which overflows at ε·r = 1.8e19."""
+    target = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "+sse2"}
+    (errors,) = child("portable", tmp_path, **target)
+    assert max(errors) < 1e-13
+
+
+def portable_errors():
+    interior, boundary, _ = nodes(200, 0)
+    x = vectors(200)
+    for epsilon, summation in [(1, "fast"), *((e, "direct") for e in (1, 1e18, 3e19, 1e40))]:
+        A = CollocationOperator(interior, boundary, epsilon, epsilon, summation=summation)
+        yield error(A @ x, matrix(interior, boundary, epsilon, epsilon) @ x)
+
+
+if __name__ == "__main__":
+    task, folder = sys.argv[1:]
+    world = None
+    if task == "ranks":
+        from mpi4py.MPI import COMM_WORLD as world
+    result = list(portable_errors()) if task == "portable" else products(world)
+    Path(folder, f"{world.Get_rank() if world else 0}.pickle").write_bytes(pickle.dumps(result))
