@@ -1,10 +1,13 @@
 """The ``mqop`` command. Nothing heavy is imported until a subcommand runs."""
 
+import atexit
+import gc
 import io
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from types import ModuleType
 
 from mqop.cli.arguments import parse
 
@@ -22,7 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if arguments.command == "solve":
             arguments.comm = ranks.join()
-        code: int = import_module(f"mqop.cli.{arguments.command}").run(arguments)
+        load = _import_for_good if argv is None else import_module
+        code: int = load(f"mqop.cli.{arguments.command}").run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader has gone. Python would complain again when it flushes at exit.
@@ -31,3 +35,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (Exception, KeyboardInterrupt) as error:
         return ranks.fail(arguments.comm, *status.explain(error))
     return code
+
+
+def _import_for_good(name: str) -> ModuleType:
+    """Import a module, and spare the collector its search of all that numba and SciPy create.
+
+    That search, while they load and again at exit, would take a fifth of a short run.
+    """
+    gc.disable()
+    try:
+        return import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
+        atexit.register(gc.freeze)

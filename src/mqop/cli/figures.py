@@ -18,7 +18,8 @@ def save_figures(folder: Path, case: Case, solutions: list[Solution]) -> None:
     figure_type = import_extra("matplotlib.figure", "plot", "Plotting").Figure
 
     figure = figure_type(figsize=(7.5, 5), layout="compressed")
-    field_slice(max(solutions, key=lambda u: u.k.real), ax=figure.add_subplot())
+    ax = field_slice(max(solutions, key=lambda u: u.k.real), ax=figure.add_subplot())
+    figure.set_figheight(min(2.0 + 6.5 * ax.get_data_ratio(), 5.5))
     _save(figure, case.title, folder / "slice.png")
     if len(solutions) > 1:
         figure = figure_type(figsize=(7.5, 5), layout="constrained")

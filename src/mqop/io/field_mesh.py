@@ -92,7 +92,7 @@ def _cut_grid(domain: Domain, size: float) -> tuple[Array, Array]:
     cells = _turned_outward(points, cubes[:, _KUHN].reshape(-1, 4))
     inside = domain.contains(points)
     near = (domain._distance(points) < size)[cells].any(axis=1)
-    kept = inside[cells].all(axis=1)
+    kept = inside[cells].sum(axis=1) == 4
     kept[near] = domain.contains(_centroids(points, cells[near]))
 
     exposed = np.zeros(len(points), bool)
@@ -132,7 +132,7 @@ def _cube_corners(cubes: Array, bounds: Array, counts: Array) -> tuple[Array, Ar
     codes = np.ravel_multi_index(tuple((cubes[:, None] + _CUBE).reshape(-1, 3).T), counts + 1)
     codes, numbers = np.unique(codes, return_inverse=True)
     indices = np.unravel_index(codes, counts + 1)
-    axes = (np.linspace(*bounds[:, i], counts[i] + 1)[indices[i]] for i in range(3))
+    axes = (np.linspace(bounds[0, i], bounds[1, i], counts[i] + 1)[indices[i]] for i in range(3))
     return np.column_stack([*axes]), numbers.reshape(-1, 8)
 
 

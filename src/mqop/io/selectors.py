@@ -25,7 +25,7 @@ class _Region:
 
     def __call__(self, points: Array) -> Array:
         depth = np.minimum(points - self.lower, self.upper - points)
-        chosen = (depth >= -_slack(self.domain)).all(axis=1)
+        chosen = np.min(depth, axis=1) >= -_slack(self.domain)
         # The slack must not take in a sliver of each wall that merely crosses a side.
         doubtful = chosen & (depth <= 0).any(axis=1)
         if doubtful.any():

@@ -1,5 +1,6 @@
 """A field on a plane through its domain."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,20 @@ from mqop._base.errors import InputError, import_extra
 from mqop.geometry import Domain
 from mqop.helmholtz import Solution, sound_pressure_level
 
-_QUANTITIES = {
+_QUANTITIES: dict[str, tuple[str, str, Callable[[Array], Array]]] = {
     "real": ("real part (Pa)", "RdBu_r", np.real),
     "imag": ("imaginary part (Pa)", "RdBu_r", np.imag),
     "magnitude": ("magnitude (Pa)", "viridis", np.abs),
     "level": ("sound pressure level (dB re 20 µPa)", "magma", sound_pressure_level),
 }
-_PIXELS = 250**2
+_FEWEST_PIXELS, _OUTLINE_PIXELS, _MOST_PIXELS = 80**2, 300**2, 600**2
+_PIXELS_PER_WAVELENGTH = 16
 _LEVEL_RANGE = 60.0
 
 
 def field_slice(
     u: Solution,
-    quantity: str = "magnitude",
+    quantity: str | None = None,
     *,
     x: float | None = None,
     y: float | None = None,
@@ -34,7 +36,8 @@ def field_slice(
     ----------
     u
     quantity
-        ``"magnitude"``, ``"real"``, ``"imag"`` or ``"level"``.
+        ``"real"``, ``"imag"``, ``"magnitude"`` or ``"level"``. The default is the larger of the
+        real and imaginary parts, which shows both standing and travelling waves.
     x, y, z
         At most one of these places the plane. The default is a large, central section.
     ax
@@ -46,21 +49,31 @@ def field_slice(
     """
     if not isinstance(u, Solution):
         raise InputError(f"field_slice takes a solution, not {u!r:.60}.")
-    label, colours, convert = _QUANTITIES[as_choice(quantity, "quantity", _QUANTITIES)]
+    if quantity is not None:
+        as_choice(quantity, "quantity", _QUANTITIES)
     planes = [(i, as_scalar(c, "xyz"[i]).real) for i, c in enumerate((x, y, z)) if c is not None]
     if len(planes) > 1:
         raise InputError("Give only one of x, y and z: the plane on which it is constant.")
     axis, level = planes[0] if planes else _widest_section(u.domain)
-    grid = _pixels(u.domain, axis, level, _PIXELS)
-    inside = u.domain.contains(grid.reshape(-1, 3)).reshape(grid.shape[:2])
+    # An outline needs many pixels. A section that fills the picture needs only those of the wave.
+    for_wave = (_PIXELS_PER_WAVELENGTH * abs(u.k) * u.domain._diameter / (2 * np.pi)) ** 2
+    for count in (max(int(for_wave), _FEWEST_PIXELS), _OUTLINE_PIXELS):
+        grid = _pixels(u.domain, axis, level, min(count, _MOST_PIXELS))
+        inside = u.domain.contains(grid.reshape(-1, 3)).reshape(grid.shape[:2])
+        if inside.all() or count >= _OUTLINE_PIXELS:
+            break
     if not inside.any():
         lower, upper = u.domain.bounds[:, axis]
         raise InputError(
             f"The plane {'xyz'[axis]} = {level:g} misses the domain, which spans "
             f"{lower:g} to {upper:g} along that axis."
         )
+    values = u._field.values(grid[inside])
+    if quantity is None:
+        quantity = "imag" if np.mean(np.abs(values.imag) > np.abs(values.real)) > 0.6 else "real"
+    label, colours, convert = _QUANTITIES[quantity]
     image = np.full(inside.shape, np.nan)
-    image[inside] = convert(u._field.values(grid[inside]))
+    image[inside] = convert(values)
     low, high, beyond = _colour_range(image, quantity, len(u._field.free.positions) > 0)
 
     if ax is None:
@@ -72,6 +85,7 @@ def field_slice(
         np.clip(image, low, high),
         extent=extent.T.ravel(),
         origin="lower",
+        interpolation="bilinear" if inside.all() else None,
         cmap=colours,
         vmin=low,
         vmax=high,
@@ -82,7 +96,7 @@ def field_slice(
         xlabel=f"{'xyz'[across[0]]} (m)",
         ylabel=f"{'xyz'[across[1]]} (m)",
         title=f"{u.frequency:.5g} Hz, k = {u.k:.4g} rad/m, {'xyz'[axis]} = {level:.6g} m{verdict}",
-        facecolor="0.85",
+        facecolor="0.75",
     )
     location = "bottom" if width > 2 * height else "right"
     ax.figure.colorbar(picture, ax=ax, label=label, location=location, extend=beyond)
