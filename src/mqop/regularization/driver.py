@@ -4,18 +4,18 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.linalg import norm
 from scipy.sparse.linalg import LinearOperator
 
-from mqop._base.checks import Array, as_count
+from mqop._base.checks import as_count
 from mqop._base.errors import InputError
 from mqop.regularization.basis import serial_blas
-from mqop.regularization.filters import ROUNDING, Damping, Family, Iteration, Truncation
+from mqop.regularization.filters import Damping, Family, Iteration, Truncation
 from mqop.regularization.fit import Fit, fit, report, zero_result
 from mqop.regularization.krylov import Arnoldi, GolubKahan, Process
 from mqop.regularization.result import SolverResult
 from mqop.regularization.rules import DAMPED, SAFETY, Rule, as_rule
 from mqop.regularization.spectrum import expand, thin_svd
+from mqop.regularization.stopping import History, LeastResidual
 from mqop.regularization.storage import default_max_steps
 from mqop.regularization.system import as_operator, as_system, require_square
 
@@ -106,72 +106,23 @@ def _iterate(
     comm: Any,
 ) -> str:
     """Advance the process, and return why it stopped."""
-    least_residual = _LeastResidual()
-    history: list[tuple[Array, float]] = []
-    next_check = 4
+    least_residual, history = LeastResidual(), History()
+    stops_at_noise = method == "lsqr" and rule.name == "discrepancy"
     while not process.breakdown and process.steps < process.capacity:
         process.advance()
+        if process.steps == least_residual.steps:
+            break
         matrix, data = process.reduced()
-        if process.steps > least_residual.steps:
-            residual = least_residual.update(matrix, data)
-            if callback is not None:
-                callback(process.steps, residual)
-            if method == "lsqr" and rule.name == "discrepancy":
-                if _agreed(residual <= SAFETY * rule.value, comm):
-                    return "converged"
-        if steps is None and process.steps == next_check and not process.breakdown:
-            # Checks thin out, so that together they cost a few times the last SVD.
-            next_check += 3 + next_check // 8
-            chosen = _fit(process, method, rule)
-            y = np.pad(chosen.y, (0, process.steps - len(chosen.y)))
-            history.append((y, float(norm(np.einsum("ij,j", matrix, y) - data))))
-            if _agreed(_has_settled(method, chosen, history), comm):
+        residual = least_residual.update(matrix, data)
+        if callback is not None:
+            callback(process.steps, residual)
+        if stops_at_noise and _agreed(residual <= SAFETY * rule.value, comm):
+            return "converged"
+        if steps is None and process.steps == history.next_check and not process.breakdown:
+            history.record(_fit(process, method, rule), matrix, data)
+            if _agreed(history.has_settled(), comm):
                 return "converged"
     if process.steps == steps:
         return "steps"
-    return (
-        "breakdown" if process.breakdown or process.steps == min(process.A.shape) else "max_steps"
-    )
-
-
-def _has_settled(method: str, chosen: Fit, history: list[tuple[Array, float]]) -> bool:
-    """Tell from the solutions and residuals of the checks so far whether more steps are useless."""
-    s = chosen.spectrum
-    y, residual = history[-1]
-    if residual <= ROUNDING * s.data_norm:
-        return True
-    if len(history) < 3:
-        return False
-    earlier, earlier_residual = history[-3]
-    change = norm(y - np.pad(earlier, (0, len(y) - len(earlier))))
-    if change <= 1e-10 * norm(y) and y.any():
-        return True
-    if chosen.rule.name == "fixed":
-        return False
-    if method in DAMPED:
-        rejected = np.count_nonzero(s.values * s.matrix_norm < chosen.parameter)
-    else:
-        rejected = len(s.values) - int(chosen.parameter)
-    return bool(rejected >= 3 and residual >= 0.95 * earlier_residual)
-
-
-class _LeastResidual:
-    """``min ‖C y − d‖`` for a Hessenberg C that grows a column at a time.
-
-    The residual is d's component along the unit vector orthogonal to every column.
-    """
-
-    def __init__(self) -> None:
-        self._normal = np.ones(1)
-        self.steps = 0
-
-    def update(self, matrix: Array, data: Array) -> float:
-        j = self.steps
-        overlap, below = np.vdot(self._normal, matrix[: j + 1, j]), matrix[j + 1, j].real
-        size = np.hypot(abs(overlap), below)
-        if size:
-            self._normal = np.append(self._normal * (below / size), -overlap.conj() / size)
-        else:
-            self._normal = np.append(self._normal, 0.0)
-        self.steps += 1
-        return float(np.hypot(abs(np.vdot(self._normal, data[: j + 2])), norm(data[j + 2 :])))
+    exhausted = process.breakdown or process.steps == min(process.A.shape)
+    return "breakdown" if exhausted else "max_steps"

@@ -1,6 +1,6 @@
 """Families of regularized solutions of a small problem: damped, truncated or iterated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
@@ -102,6 +102,19 @@ class Iteration(Truncation):
         self._iterates = np.cumsum(updates, axis=1)
         self._fitted = np.abs(fitted)
         self._norms = np.linalg.norm(self._iterates, axis=0)
+
+    def curves(self, parameters: Array) -> Curves:
+        """Return the norms at `parameters`, with the traces of Tikhonov at the same residuals.
+
+        An iterate adapts to the data, so it fits more degrees of freedom than its number.
+        """
+        own, damping = super().curves(parameters), Damping(self.spectrum)
+        like = damping.curves(damping.candidates()[::-1])
+        freedom, share = (
+            np.interp(own.residuals, like.residuals, trace)
+            for trace in (like.freedom, like.noise_share)
+        )
+        return replace(own, freedom=freedom, noise_share=share)
 
     def solution(self, parameter: float) -> Array:
         """Return the iterate of that number."""

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import norm
 
 from mqop._base.checks import Array, as_choice, as_count, as_positive
 from mqop._base.errors import InputError
@@ -71,10 +70,14 @@ def choose(family: Family, curves: Curves, rule: Rule) -> float:
     if rule.name == "discrepancy":
         return _discrepancy(family, curves, SAFETY * rule.value / spectrum.data_norm)
     if rule.name == "picard":
-        return _picard_rank(spectrum)
+        return _picard_rank(spectrum, curves)
     if rule.name == "lcurve":
         return parameters[_corner(curves, spectrum.observations, damped)]
-    best = _first_sound_minimum(gcv_values(spectrum, curves, rule), curves)
+    best = _first_sound_minimum(gcv_values(spectrum, curves, Rule("gcv")), curves)
+    # Weighting corrects plain GCV's overdamping, but its far minima come from fitting noise.
+    gcv = gcv_values(spectrum, curves, rule)
+    while best + 1 < len(gcv) and gcv[best + 1] < gcv[best]:
+        best += 1
     if not damped:
         return parameters[best]
     around = parameters[max(best - 1, 0) : best + 2]
@@ -83,7 +86,12 @@ def choose(family: Family, curves: Curves, rule: Rule) -> float:
 
 
 def _weight(spectrum: Spectrum) -> float:
-    """Return the weight of the trace in weighted GCV."""
+    """Return the weight of the trace in weighted GCV.
+
+    A weight of rows/observations would give the GCV function of the whole problem, which damps too
+    little because a Krylov space adapts to the noise; a weight of one damps too much. This is their
+    geometric mean.
+    """
     return float(np.sqrt(min(spectrum.rows / spectrum.observations, 1.0)))
 
 
@@ -101,10 +109,12 @@ def _first_sound_minimum(gcv: Array, curves: Curves) -> int:
     with np.errstate(divide="ignore", invalid="ignore"):
         log_variance = np.log(curves.residuals**2 / share)
     for index in _local_minima(gcv[: lowest + 1]):
-        later = np.flatnonzero((share >= 1) & (share < share[index] - 0.5))
-        # Noise alone makes the estimate of its variance wander with this standard deviation.
+        later = np.flatnonzero((share >= 3) & (share < share[index] - 0.5))
+        # Noise alone makes the estimate of its variance wander with this standard deviation, and
+        # with a long lower tail once few terms are left.
         spread = np.sqrt(2 / share[later] - 2 / share[index]) if len(later) else 0.0
-        if share[index] >= 8 and np.all(log_variance[index] - log_variance[later] <= 5 * spread):
+        drop = log_variance[index] - log_variance[later]
+        if share[index] >= 8 and np.all(drop <= 5 * spread + 4 * spread**2):
             return int(index)
     return lowest
 
@@ -112,17 +122,25 @@ def _first_sound_minimum(gcv: Array, curves: Curves) -> int:
 def _corner(curves: Curves, observations: int, smooth: bool) -> int:
     """Return the index of the L-curve's corner, or the last index if it has none.
 
-    Gaps between singular values make tiny, sharp bends all along the curve. The corner is
-    therefore first located where the slope passes −1, and only then moved to the peak of curvature.
+    Gaps between singular values make sharp bends all along the curve. The corner is the last at
+    which the slope passes −1, that is, a minimum of ``‖residual‖·‖x‖``; on a smooth curve it is then
+    moved to the nearest peak of curvature.
     """
     tiny = np.finfo(float).tiny
     x, y = np.log(curves.residuals + tiny), np.log(curves.norms + tiny)
     # As a square system nears interpolation its residual collapses, whatever the noise.
     product = (x + y)[: max(np.count_nonzero(curves.noise_share >= 0.25 * observations), 1)]
     bends = _local_minima(product)
-    if not len(bends) or product[bends].min() > product[-1]:
+    if not len(bends):
         return len(x) - 1
-    index = int(bends[np.argmin(product[bends])])
+    index, variance = int(bends[0]), curves.residuals**2 / np.maximum(curves.noise_share, 1)
+    for bend in bends[1:]:
+        # A bend within the noise leaves the residual per degree of freedom as it was.
+        if variance[bend] < variance[index] / 2:
+            index = int(bend)
+    end = len(product) - 1
+    if product[end] < product[end - 1] and variance[end] < variance[index] / 2:
+        return len(x) - 1
     if smooth:
         dx, dy = np.gradient(x), np.gradient(y)
         turning = dy * np.gradient(dx) - dx * np.gradient(dy)
@@ -151,7 +169,21 @@ def _discrepancy(family: Family, curves: Curves, target: float) -> float:
     return low
 
 
-def _picard_rank(spectrum: Spectrum) -> int:
-    """Return the rank after which the coefficients no longer fall with the singular values."""
-    ratios = np.abs(spectrum.coefficients) / spectrum.values
-    return 1 + int(np.argmin([norm(ratios[max(i - 1, 0) : i + 2]) for i in range(len(ratios))]))
+def _picard_rank(spectrum: Spectrum, curves: Curves) -> int:
+    """Return the rank at which the Picard plot levels off, or the full rank if it never does.
+
+    That is the last coefficient to stand out from those after it, by Student's test with one false
+    alarm in 500 plots, and then any more that still fall faster than their singular values.
+    """
+    from scipy.special import stdtrit  # slow to import, and needed only here
+
+    sizes = np.abs(spectrum.coefficients)
+    later = np.minimum(curves.freedom, curves.noise_share)
+    later = later[later > 0]
+    level = curves.residuals[: len(later)] / np.sqrt(later)
+    standing = np.flatnonzero(sizes[: len(later)] > -stdtrit(later, 1e-3 / len(sizes)) * level)
+    if not len(standing):
+        return len(sizes)
+    # Summed over neighbours, because symmetry can make every other coefficient vanish.
+    terms = np.convolve(np.pad((sizes / spectrum.values) ** 2, 1, "edge"), np.ones(3), "valid")
+    return 1 + int(standing[-1] + np.argmin(terms[standing[-1] :]))
