@@ -170,7 +170,7 @@ def _distinct_cells(blocks: Blocks, repairs: list[str]) -> Blocks:
 
 
 def _canonical(surface: Surface) -> Surface:
-    """Number vertices and corners by position, so that how the file turned a face leaves no trace."""
+    """Number vertices and corners by position, so that a turned face leaves no trace."""
     used = np.flatnonzero(np.bincount(surface.triangles.ravel()))
     used = used[np.lexsort(surface.vertices[used].T)]
     renumber = np.empty(len(surface.vertices), np.intp)

@@ -1,5 +1,7 @@
 """Close the cracks of a surface of loose triangles."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mqop._base.checks import Array
@@ -29,40 +31,61 @@ def close(
     The least change that closes the surface is made, and described in `repairs`. Only `flat` faces
     are split.
     """
-    size = diameter_of(points)
-    whole, sources = _tidy(points, triangles, np.arange(len(triangles)), flat, notes := [])
+    faces, size = np.arange(len(triangles)), diameter_of(points)
+    notes: list[str] = []
+    whole, sources = _tidy(points, triangles, faces, flat, notes)
+    if not len(whole):
+        raise InputError("its faces have no area. Check the export.")
     sharing = pair_sides(whole)[2]
     if not (sharing % 2).any():
         repairs += notes
         return whole, sources
-    loose = np.unique(np.stack(side_ends(whole))[:, sharing % 2 == 1])
-    for split in (False, True)[: 1 + flat]:
-        welded_before = -1
+    loose = np.zeros(len(points), bool)
+    loose[np.stack(side_ends(whole))[:, sharing % 2 == 1]] = True
+    # Only the faces along the cracks take part, which keeps the trials quick on a large mesh.
+    near = loose[whole].any(axis=1)
+    for part, kept, changes in _mendings(points, whole[near], sources[near], loose, size, flat):
+        mended = np.concatenate([whole[~near], part])
+        if not _open_sides(mended):
+            repairs += notes + changes
+            return mended, np.concatenate([sources[~near], kept])
+    # Needles that could not be taken out without opening the surface do little harm.
+    with_needles = _tidy(points, triangles, faces, False, notes := [])
+    if not _open_sides(with_needles[0]):
+        repairs += notes
+        return with_needles
+    raise InputError(_describe_opening(points, whole, sharing))
+
+
+def _mendings(
+    points: Array, triangles: Array, sources: Array, loose: Array, size: float, flat: bool
+) -> Iterator[tuple[Array, Array, list[str]]]:
+    """Yield ever bolder versions of the faces in which the `loose` vertices have no open edge."""
+    ids = np.flatnonzero(loose)
+    for split in (False, True)[: 1 + (flat and len(ids) ** 2 <= _MOST_PAIRS)]:
         for gap in _GAPS:
             target = np.arange(len(points))
-            target[loose] = loose[representatives(points[loose], gap * size)]
-            welded = int((target[loose] != loose).sum())
-            if welded == welded_before and not split:
-                continue
-            welded_before = welded
+            target[ids] = ids[representatives(points[ids], gap * size)]
             notes = []
-            if welded:
-                moved = norm(points[target[loose]] - points[loose]).max()
-                notes.append(
-                    f"Welded {counted(welded, 'vertex', 'vertices')} to others at most "
-                    f"{moved:.2g} away."
-                )
-            mended, kept = _tidy(points, target[triangles], np.arange(len(triangles)), flat, notes)
+            if welded := int((target[ids] != ids).sum()):
+                moved = norm(points[target[ids]] - points[ids]).max()
+                count = counted(welded, "vertex", "vertices")
+                notes.append(f"Welded {count} to others at most {moved:.2g} away.")
+            elif not split:
+                continue
+            mended, kept = _tidy(points, target[triangles], sources, flat, notes)
             if split:
-                mended, kept = _split_at_junctions(points, mended, kept, gap * size, notes)
-            odd = pair_sides(mended)[2] % 2 == 1
-            if not odd.any():
-                repairs += notes
-                return mended, kept
-            # More welding or splitting would need a vertex near to every open edge.
-            if split and odd.sum() ** 2 > _MOST_PAIRS:
-                break
-    raise InputError(_describe_opening(points, whole, sharing))
+                mended, kept = _split_at_junctions(points, mended, kept, loose, gap * size, notes)
+            if not len(_cracks(mended, loose)):
+                yield mended, kept, notes
+
+
+def _cracks(triangles: Array, loose: Array) -> Array:
+    """Return the open sides between loose vertices."""
+    if not len(triangles):
+        return np.empty(0, np.intp)
+    start, end = side_ends(triangles)
+    return np.flatnonzero((pair_sides(triangles)[2] % 2 == 1) & loose[start] & loose[end])
 
 
 def _tidy(
@@ -74,8 +97,6 @@ def _tidy(
         a, b, c = (points[corner] for corner in triangles.T)
         b, c = b - a, c - a
         sound &= norm(np.cross(b, c)) > _NEEDLE * np.maximum(dot(b, b), dot(c, c))
-    if not sound.any():
-        raise InputError("its faces have no area. Check the export.")
     if not sound.all():
         notes.append(f"Dropped {counted(int((~sound).sum()), 'face')} without area.")
         triangles, sources = triangles[sound], sources[sound]
@@ -93,21 +114,19 @@ def _tidy(
 
 
 def _open_sides(triangles: Array) -> int:
-    return int((pair_sides(triangles)[2] % 2).sum())
+    return int((pair_sides(triangles)[2] % 2).sum()) if len(triangles) else 1
 
 
 def _split_at_junctions(
-    points: Array, triangles: Array, sources: Array, gap: float, notes: list[str]
+    points: Array, triangles: Array, sources: Array, loose: Array, gap: float, notes: list[str]
 ) -> tuple[Array, Array]:
     """Split faces at the vertices that lie along their open sides: T-junctions."""
     splits = 0
     # Each round splits a face along one of its sides.
     for _ in range(3):
-        sides = np.flatnonzero(pair_sides(triangles)[2] == 1)
-        if len(sides) ** 2 > _MOST_PAIRS:
-            break
-        loose = np.unique(np.stack(side_ends(triangles))[:, sides])
-        spots = points[loose]
+        sides = _cracks(triangles, loose)
+        ids = np.unique(np.stack(side_ends(triangles))[:, sides])
+        spots = points[ids]
         fans: dict[int, Array] = {}
         for face, corner in zip(*np.divmod(sides, 3), strict=True):
             a, b, c = np.roll(triangles[face], -corner)
@@ -115,7 +134,7 @@ def _split_at_junctions(
             along = offsets @ chord / (chord @ chord)
             near = np.flatnonzero((along > 0) & (along < 1))
             near = near[norm(offsets[near] - along[near, None] * chord) <= gap]
-            stops = [v for v in loose[near[np.argsort(along[near])]] if v not in (a, b, c)]
+            stops = [v for v in ids[near[np.argsort(along[near])]] if v not in (a, b, c)]
             if stops and face not in fans:
                 fans[face] = np.column_stack([[a, *stops], [*stops, b], [c] * (len(stops) + 1)])
         if not fans:
@@ -139,7 +158,7 @@ def _describe_opening(points: Array, triangles: Array, sharing: Array) -> str:
         return (
             f"the surface is not closed (not watertight): {counted(int(rim.sum()), 'edge')} with a "
             f"face on one side only, as at {where}. Cap every opening, inlets and outlets too, "
-            "and check that the file is not cut off."
+            "and check that the file is not cut off. Gmsh saves only what is in a physical group."
         )
     return (
         f"{sharing[side]} faces meet along the edge at {where}, so inside and outside are not "

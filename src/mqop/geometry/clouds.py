@@ -12,7 +12,7 @@ from mqop.geometry.closing import counted
 from mqop.geometry.domain import Domain, check_extent
 from mqop.geometry.neighbours import Neighbours, duplicates
 from mqop.geometry.nodes import Nodes, as_normals
-from mqop.geometry.tangent_planes import estimate_areas, estimate_normals, inwardness
+from mqop.geometry.tangent_planes import estimate_areas, estimate_normals, inward_normals
 from mqop.geometry.vectors import bounds_of, dot, norm
 
 _FEWEST = 12
@@ -64,7 +64,7 @@ def point_cloud(
         repairs.append("Estimated the normals from neighbouring points.")
     else:
         directions = given[on_boundary]
-        wrong = inwardness(outer, directions, inner) > 0
+        wrong = inward_normals(outer, directions, inner)
         if wrong.any():
             directions = np.where(wrong[:, None], -directions, directions)
             repairs.append(f"Turned {counted(int(wrong.sum()), 'normal')} outward.")
@@ -92,7 +92,7 @@ class Cloud(Domain):
         opening = norm(self._cloud_areas @ self._cloud.normals) / self.area
         # A few points make a rough sum, so the bound widens for them.
         allowed = _OPENING + 1 / np.sqrt(len(self._cloud_areas))
-        if opening > allowed or self.volume <= 0 or self.contains(sample).mean() < 0.8:
+        if opening > allowed or self.volume <= 0 or (self._height(sample) <= 0).mean() < 0.8:
             raise InputError(
                 "The boundary points do not enclose the interior points. They must cover the whole "
                 "boundary, more closely than the domain is thin; check that the two sets are not "
@@ -103,12 +103,21 @@ class Cloud(Domain):
     def _neighbours(self) -> Neighbours:
         return Neighbours(self._cloud.boundary)
 
+    @cached_property
+    def _inner_neighbours(self) -> Neighbours:
+        return Neighbours(self._cloud.interior)
+
     def _hull(self) -> Array:
         return np.concatenate([self._cloud.boundary, self._cloud.interior])
 
     def _signed_distance(self, points: Array, radius: float) -> Array:
         parts = np.array_split(points, len(points) // _CHUNK + 1)
-        return np.concatenate([self._height(part) for part in parts])
+        heights = np.concatenate([self._height(part) for part in parts])
+        # The planes are estimates, whereas the interior points are known to be inside.
+        doubtful = np.flatnonzero(heights > 0)
+        known = self._inner_neighbours.query(points[doubtful])[0] <= self._tolerance
+        heights[doubtful[known]] = 0
+        return heights
 
     def _height(self, points: Array) -> Array:
         """Return the height above the nearest tangent plane, or above two where they meet."""

@@ -78,10 +78,14 @@ class Domain(ABC):
     @property
     def groups(self) -> Mapping[str | int, Group]:
         """The parts of the boundary, by name, or by number where they have no name."""
-        return MappingProxyType({g.name or g.number or 0: g for g, _ in self._members})
+        groups: dict[str | int, Group] = {}
+        for group, _ in self._members:
+            key = group.name if group.name and group.name not in groups else group.number or 0
+            groups[key] = group
+        return MappingProxyType(groups)
 
     def contains(self, points: ArrayLike) -> Array:
-        """Say which of ``(n, 3)`` points lie in the domain or on its boundary, as ``(n,)`` bools."""
+        """Return ``(n,)`` bools: which of ``(n, 3)`` points are inside or on the boundary."""
         return self._signed_distance(as_points(points), self._tolerance) <= self._tolerance
 
     def nodes(self, n: int, distribution: str = "halton", seed: int = 0) -> Nodes:

@@ -19,72 +19,86 @@ def estimate_normals(boundary: Array, interior: Array) -> Array:
     """Return outward unit normals, from planes or quadrics through neighbouring points."""
     near = Neighbours(boundary).query(boundary, _NEAR)[1]
     parts = np.array_split(near, len(near) // _CHUNK + 1)
-    normals = np.concatenate([_fit(boundary[part] - boundary[part[:, :1]]) for part in parts])
-    evidence = _interior_side(boundary, normals, interior)[0]
-    # Neighbours on the same wall pool their evidence, which settles the points near thin parts.
-    agreement = _agreement(boundary, normals, near)
-    for _ in range(8):
-        evidence = (agreement * evidence[near]).sum(axis=1) / np.abs(agreement).sum(axis=1)
-    return np.where(evidence[:, None] > 0, -normals, normals)
+    fits = [_fit(boundary[part] - boundary[part[:, :1]]) for part in parts]
+    slopes, curvatures, misfits = map(np.concatenate, zip(*fits, strict=True))
+    chosen = []
+    # A fit beside an edge straddles two walls. That of a neighbour further from it is better.
+    for part in parts:
+        offsets = boundary[part[:, :1]] - boundary[part]
+        bends = np.einsum("nkij,nkj->nki", curvatures[part], offsets)
+        best = (np.abs(dot(slopes[part] + bends, offsets)) + misfits[part]).argmin(axis=1)
+        chosen.append((slopes[part] + 2 * bends)[np.arange(len(part)), best])
+    normals = unit(np.concatenate(chosen))
+    return np.where(_inwardness(boundary, normals, interior, near)[:, None] > 0, -normals, normals)
 
 
-def inwardness(boundary: Array, normals: Array, interior: Array) -> Array:
-    """Return 1 for the given normals that surely point inward, and 0 for the others."""
-    evidence, unanimous = _interior_side(boundary, normals, interior)
-    if (evidence > 0).mean() > 0.8:
-        return np.ones(len(boundary))
-    if (evidence < 0).mean() > 0.8:
-        return np.zeros(len(boundary))
-    return (unanimous & (evidence > 0)).astype(float)
+def inward_normals(boundary: Array, normals: Array, interior: Array) -> Array:
+    """Return a mask of the given normals that surely point inward."""
+    distances, near = Neighbours(boundary).query(boundary, _NEAR)
+    evidence = _inwardness(boundary, normals, interior, near)
+    # Interior points that are far away may lie around a corner.
+    sure = (np.abs(evidence) > 0.4) & (Neighbours(interior).query(boundary)[0] < distances[:, -1])
+    return np.where(sure, evidence > 0, (evidence > 0).mean() > 0.5)
 
 
-def _interior_side(boundary: Array, normals: Array, interior: Array) -> tuple[Array, Array]:
-    """Return how far the nearest interior points lie ahead, from -1 to 1, and if they agree."""
-    distances, near = Neighbours(interior).query(boundary, 6)
-    cosines = dot(unit(interior[near] - boundary[:, None]), normals[:, None])
+def _inwardness(boundary: Array, normals: Array, interior: Array, near: Array) -> Array:
+    """Return how squarely each normal points at the nearest interior points, from -1 to 1."""
+    distances, inner = Neighbours(interior).query(boundary, 6)
+    cosines = dot(unit(interior[inner] - boundary[:, None]), normals[:, None])
     weights = (distances[:, :1] / distances) ** 4
     evidence = (weights * cosines).sum(axis=1) / weights.sum(axis=1)
-    return evidence, np.abs(evidence) > 0
-
-
-def _agreement(boundary: Array, normals: Array, near: Array) -> Array:
-    """Return a weight that is positive where a neighbour's normal faces the same side."""
+    # Neighbours on the same wall pool their evidence, which settles the points near thin parts.
     chords = unit(boundary[near] - boundary[:, None])
-    mine, theirs = dot(chords, normals[:, None]), dot(chords, normals[near])
-    cosines = dot(normals[near], normals[:, None])
-    return cosines**3 * (1 - np.maximum(mine**2, theirs**2)) ** 8
+    steepness = np.maximum(dot(chords, normals[:, None]) ** 2, dot(chords, normals[near]) ** 2)
+    agreement = dot(normals[near], normals[:, None]) ** 3 * (1 - steepness) ** 8
+    for _ in range(8):
+        evidence = (agreement * evidence[near]).sum(axis=1) / np.abs(agreement).sum(axis=1)
+    return evidence
 
 
-def _fit(offsets: Array) -> Array:
-    """Return a normal for each ``(k, 3)`` set of offsets from a point to its neighbours."""
-    offsets = offsets / norm(offsets[:, -1])[:, None, None]
-    directions = unit(offsets)
-    crossed = np.cross(directions[:, _PAIRS[:, 0]], directions[:, _PAIRS[:, 1]])
-    trials = unit(crossed)
-    slopes = np.abs(trials @ directions.transpose(0, 2, 1))
-    # The plane that best fits the closer half of the neighbours ignores a wall across an edge.
-    misfit = np.sort(slopes, axis=2)[:, :, : offsets.shape[1] // 2].sum(axis=2)
-    misfit += 1e-6 * slopes.sum(axis=2) + np.where(norm(crossed) < 0.2, 1e3 - norm(crossed), 0)
-    rows, best = np.arange(len(offsets)), misfit.argmin(axis=1)
-    normals, slopes = trials[rows, best], slopes[rows, best]
-    normals[~normals.any(axis=1), 2] = 1
-    plane = (slopes < 1e-5).sum(axis=1) >= 7
-    weights = (slopes < 0.5).astype(float)
-    curved = normals
+def _fit(offsets: Array) -> tuple[Array, Array, Array]:
+    """Fit ``n·d + d·Q·d = 0`` to each ``(k, 3)`` set of offsets d from a point to its neighbours.
+
+    Returns n, Q and the distance from the surface that most of the neighbours keep within.
+    """
+    reach = norm(offsets[:, -1])
+    offsets = offsets / reach[:, None, None]
+    normals, slopes = _best_plane(unit(offsets))
+    weights, frame = (slopes < 0.5).astype(float), normals
     for _ in range(4):
-        first, second = tangents(curved)
-        u, v, w = (dot(offsets, axis[:, None]) for axis in (first, second, curved))
-        # With w² beside u² and v², spheres and cylinders are fitted closely however coarse.
-        terms = np.stack([u, v, u * u + w * w / 2, u * v, v * v + w * w / 2], axis=2)
+        axes = np.stack([*tangents(frame), frame], axis=1)
+        u, v, w = np.einsum("nij,nkj->ink", axes, offsets)
+        terms = np.stack([u, v, u * u, u * v, v * v, w * w], axis=2)
         weighted = (terms * weights[..., None]).transpose(0, 2, 1)
-        fit = np.linalg.solve(weighted @ terms + 1e-12 * np.eye(5), weighted @ w[..., None])
+        # The term in w² makes spheres and pipes exact. It is damped, since flat data leave it free.
+        damping = np.diag([1e-12] * 5 + [1e-6])
+        fit = np.linalg.solve(weighted @ terms + damping, weighted @ w[..., None])
         residuals = np.abs((terms @ fit)[..., 0] - w)
         typical = np.median(residuals, axis=1, keepdims=True) + 1e-9
         weights = 1 / (1 + (residuals / (2 * typical)) ** 2) ** 2
-        curved = unit(curved - fit[:, 0] * first - fit[:, 1] * second)
+        slope = frame - fit[:, 0] * axes[:, 0] - fit[:, 1] * axes[:, 1]
+        frame = unit(slope)
+    local = np.zeros_like(axes)
+    local[:, [0, 0, 1, 1, 2], [0, 1, 0, 1, 2]] = -fit[:, [2, 3, 3, 4, 5], 0] * [1, 0.5, 0.5, 1, 1]
+    curvature = axes.transpose(0, 2, 1) @ local @ axes / reach[:, None, None]
+    misfit = np.quantile(residuals, 0.8, axis=1)
     # A ring of points around a pipe is coplanar too, but then a quadric fits all the neighbours.
-    smooth = residuals.max(axis=1) < 0.03
-    return np.where((plane & ~smooth)[:, None], normals, curved)
+    plane = ((slopes < 1e-5).sum(axis=1) >= 8) & (residuals.max(axis=1) > 0.03)
+    slope[plane], curvature[plane], misfit[plane] = normals[plane], 0, 1e-5
+    return slope, curvature, misfit * reach
+
+
+def _best_plane(directions: Array) -> tuple[Array, Array]:
+    """Return the normal of the plane that fits half of the directions best, and their slopes."""
+    crossed = np.cross(directions[:, _PAIRS[:, 0]], directions[:, _PAIRS[:, 1]])
+    trials = unit(crossed)
+    slopes = np.abs(trials @ directions.transpose(0, 2, 1))
+    misfit = np.sort(slopes, axis=2)[:, :, : directions.shape[1] // 2].sum(axis=2)
+    misfit += 1e-6 * slopes.sum(axis=2) + np.where(norm(crossed) < 0.2, 1e3 - norm(crossed), 0)
+    rows, best = np.arange(len(directions)), misfit.argmin(axis=1)
+    normals = trials[rows, best]
+    normals[~normals.any(axis=1), 2] = 1
+    return normals, slopes[rows, best]
 
 
 def estimate_areas(boundary: Array, normals: Array) -> Array:

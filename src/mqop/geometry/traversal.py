@@ -1,8 +1,6 @@
-"""Compiled construction and searches of a hierarchy of boxes around triangles.
+"""Compiled searches of the tree that `hierarchy` describes.
 
-Node i has the box ``boxes[i]`` (lower, then upper corner). With ``links[i] = (first, count)`` it is
-a leaf that holds `count` faces from `first`, or has the children `first` and ``first + 1`` if
-`count` is zero. Coordinates are of order one. Vectors are tuples, which stay in registers.
+Coordinates are of order one. Vectors are tuples, which stay in registers.
 """
 
 import math
@@ -11,57 +9,14 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
+from mqop.geometry.hierarchy import DEPTH
 
 Vector = tuple[float, float, float]
 
-_LEAF = 4
-# Below this depth the faces are halved by count, so that a stack of twice the size is enough.
-_DEPTH = 48
 # Among faces that tie for nearest, as at an edge, this favours the one that faces the point.
 _FACING = 1e-6
 # A ray that passes this near to the side of a face, as a share of the face, is cast again.
 _GRAZE = 1e-9
-
-
-@kernel()
-def build(extents: Array, order: Array, boxes: Array, links: Array) -> int:
-    """Fill in the tree for faces with ``(F, 6)`` boxes, and return the number of nodes.
-
-    `extents` and `order` are permuted together, into the order of the leaves.
-    """
-    depths = np.empty(len(links), np.int64)
-    links[0, 0], links[0, 1], depths[0] = 0, len(order), 0
-    node, used = 0, 1
-    while node < used:
-        first, count = links[node, 0], links[node, 1]
-        axis, widest, middle = 0, -1.0, 0.0
-        for d in range(3):
-            lower, upper, least, most = math.inf, -math.inf, math.inf, -math.inf
-            for i in range(first, first + count):
-                lower, upper = min(lower, extents[i, d]), max(upper, extents[i, d + 3])
-                center = extents[i, d] + extents[i, d + 3]
-                least, most = min(least, center), max(most, center)
-            boxes[node, d], boxes[node, d + 3] = lower, upper
-            if most - least > widest:
-                axis, widest, middle = d, most - least, (least + most) / 2
-        if count > _LEAF:
-            left = 0
-            for i in range(first, first + count):
-                if extents[i, axis] + extents[i, axis + 3] < middle:
-                    j = first + left
-                    order[i], order[j] = order[j], order[i]
-                    for d in range(6):
-                        extents[i, d], extents[j, d] = extents[j, d], extents[i, d]
-                    left += 1
-            if left == 0 or left == count or depths[node] > _DEPTH:
-                left = count // 2
-            links[used, 0], links[used, 1] = first, left
-            links[used + 1, 0], links[used + 1, 1] = first + left, count - left
-            depths[used] = depths[used + 1] = depths[node] + 1
-            links[node, 0], links[node, 1] = used, 0
-            used += 2
-        node += 1
-    return used
 
 
 @kernel()
@@ -128,7 +83,13 @@ def _on_patch(
             best, best_u, best_v, best_gap, normal = distance, u, v, gap, _cross(du, dv)
             if settled:
                 break
-            u, v = _on_triangle(_add(_add(gap, u, du), v, dv), du, dv)
+            s, t = _on_triangle(_add(_add(gap, u, du), v, dv), du, dv)
+            s, t = s - u, t - v
+            # Where the face curves away from p, the full step would overshoot.
+            step = _add(_add((0.0, 0.0, 0.0), s, du), t, dv)
+            bend = 8 * ((s + t) * (s * _dot(gap, ab) + t * _dot(gap, ca)) - s * t * _dot(gap, bc))
+            share = 1 / (1 + max(bend, 0.0) / (_dot(step, step) + 1e-300))
+            u, v = u + share * s, v + share * t
         else:
             u, v = (u + best_u) / 2, (v + best_v) / 2
         if abs(u - best_u) + abs(v - best_v) < 1e-11:
@@ -137,11 +98,17 @@ def _on_patch(
 
 
 @kernel()
-def _box_gap(p: Vector, lower: Vector, upper: Vector) -> float:
+def _node_gap(p: Vector, lower: Vector, upper: Vector, normal: Vector, disc: Vector) -> float:
+    """Return a lower bound on the squared distance to a node, from its box and its disc."""
     x = max(lower[0] - p[0], p[0] - upper[0], 0.0)
     y = max(lower[1] - p[1], p[1] - upper[1], 0.0)
     z = max(lower[2] - p[2], p[2] - upper[2], 0.0)
-    return x * x + y * y + z * z
+    offset = _add(_add(p, -0.5, lower), -0.5, upper)
+    height = _dot(offset, normal)
+    offset = _add(offset, -height, normal)
+    above = max(abs(height - disc[0]) - disc[1], 0.0)
+    beside = max(math.sqrt(_dot(offset, offset)) - disc[2], 0.0)
+    return max(x * x + y * y + z * z, above * above + beside * beside)
 
 
 @kernel()
@@ -154,16 +121,13 @@ def nearest(
     links: Array,
     faces: Array,
     bulges: Array,
+    discs: Array,
     found: Array,
     places: Array,
 ) -> None:
-    """Find the nearest face within `radius` of each point, and its (u, v, signed distance).
-
-    A row of `faces` holds a corner and the two sides from it. A row of `bulges`, which is empty
-    for a flat surface, holds those of the three sides and a bound on the whole face's.
-    """
-    stack = np.empty(2 * _DEPTH, np.int64)
-    gaps = np.empty(2 * _DEPTH)
+    """Find the nearest face within `radius` of each point, and its (u, v, signed distance)."""
+    stack = np.empty(2 * DEPTH, np.int64)
+    gaps = np.empty(2 * DEPTH)
     x, y, z = np.int64(0), np.int64(3), np.int64(6)  # not literals, which each compile _row anew
     for i in range(start, stop):
         point, best = _row(points, i, x), radius
@@ -174,10 +138,14 @@ def nearest(
                 continue
             first, count = links[stack[top], 0], links[stack[top], 1]
             if count == 0:
-                left = _box_gap(point, _row(boxes, first, x), _row(boxes, first, y))
-                right = _box_gap(point, _row(boxes, first + 1, x), _row(boxes, first + 1, y))
-                stack[top], gaps[top] = first + (left < right), max(left, right)
-                stack[top + 1], gaps[top + 1] = first + (left >= right), min(left, right)
+                for side in range(2):
+                    node = stack[top + side] = first + side
+                    lower, upper = _row(boxes, node, x), _row(boxes, node, y)
+                    normal, disc = _row(discs, node, x), _row(discs, node, y)
+                    gaps[top + side] = _node_gap(point, lower, upper, normal, disc)
+                if gaps[top] < gaps[top + 1]:
+                    stack[top], stack[top + 1] = first + 1, first
+                    gaps[top], gaps[top + 1] = gaps[top + 1], gaps[top]
                 top += 2
             for face in range(first, first + count):
                 p = _add(point, -1.0, _row(faces, face, x))
@@ -224,7 +192,7 @@ def enclosed(
     inside: Array,
 ) -> None:
     """Say whether a ray from each point crosses the flat faces an odd number of times."""
-    stack = np.empty(2 * _DEPTH, np.int64)
+    stack = np.empty(2 * DEPTH, np.int64)
     x, y, z = np.int64(0), np.int64(3), np.int64(6)
     for i in range(start, stop):
         point = _row(points, i, x)

@@ -1,10 +1,12 @@
 """Inside tests and closest points for a surface, in logarithmic time."""
 
+from functools import cached_property
+
 import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.jit import in_parallel
-from mqop.geometry import traversal
+from mqop.geometry import hierarchy, traversal
 from mqop.geometry.surface import Surface
 from mqop.geometry.vectors import bounds_of, diameter_of, norm, unit
 
@@ -39,7 +41,7 @@ class Tree:
                 np.maximum(extents[:, 3:], points + _PADDING, out=extents[:, 3:])
         self.order = np.arange(count)
         boxes, links = np.empty((2 * count, 6)), np.empty((2 * count, 2), np.int64)
-        used = traversal.build(extents, self.order, boxes, links)
+        used = hierarchy.build(extents, self.order, boxes, links)
         self._boxes, self._links = boxes[:used].copy(), links[:used].copy()
         del extents, boxes, links
         corners = vertices[surface.triangles[self.order]]
@@ -52,6 +54,12 @@ class Tree:
             # The three quadratic shape functions sum to at most 4/3.
             self._bulges = np.column_stack([bulges.reshape(-1, 9), norm(bulges).max(1) * 4 / 3])
 
+    @cached_property
+    def _discs(self) -> Array:
+        discs = np.empty_like(self._boxes)
+        hierarchy.fit_discs(self._boxes, self._links, self._faces, self._bulges, discs)
+        return discs
+
     def _local(self, points: Array) -> Array:
         return np.ascontiguousarray(((points - self._center) / self._scale).clip(-_FAR, _FAR))
 
@@ -62,7 +70,7 @@ class Tree:
         """
         found = np.full(len(points), -1, np.int64)
         places = np.tile([0.0, 0.0, np.inf], (len(points), 1))
-        tree = self._boxes, self._links, self._faces, self._bulges
+        tree = self._boxes, self._links, self._faces, self._bulges, self._discs
         local, reach = self._local(points), radius / self._scale
         in_parallel(traversal.nearest, len(points), 3e3, local, reach, *tree, found, places)
         u, v, distances = places.T

@@ -15,7 +15,7 @@ from mqop.io.meshes.gmsh import read_gmsh
 from mqop.io.meshes.others import read_with_meshio
 from mqop.io.meshes.ply import read_ply
 from mqop.io.meshes.step import read_step
-from mqop.io.meshes.surfaces import read_obj, read_off, read_stl
+from mqop.io.meshes.surfaces import read_obj, read_off, read_stl, read_wkt
 
 _READERS = {
     ".msh": read_gmsh,
@@ -24,6 +24,7 @@ _READERS = {
     ".obj": read_obj,
     ".off": read_off,
     ".ply": read_ply,
+    ".wkt": read_wkt,
     ".step": read_step,
     ".stp": read_step,
 }

@@ -23,7 +23,7 @@ _PATIENCE = 100
 
 
 class _Impatient:
-    """Makes a file raise when it is read again and again at its end, as a reader that hangs does."""
+    """Makes a file raise when a reader keeps on reading at its end."""
 
     _misses = 0
 

@@ -25,6 +25,12 @@ _NUMBERS = re.compile(
 )
 # The last word of a complete text file, where meshio does not insist on it.
 _LAST_WORDS = {"medit": "End", "permas": "$FIN", "netgen": "endmesh"}
+# Counts that meshio does not hold a file to. It also skips cell types that it does not know.
+_ANNOUNCED = {
+    "vtk": rb"CELL_TYPES\s+(\d+)",
+    "vtu": rb"NumberOfCells=.\s*(\d+)",
+    "su2": rb"(?:NELEM|MARKER_ELEMS)\s*=\s*(\d+)",
+}
 
 
 def read_with_meshio(path: Path, file_format: str | None = None) -> Mesh:
@@ -44,6 +50,7 @@ def read_with_meshio(path: Path, file_format: str | None = None) -> Mesh:
     except Exception as error:
         # The readers fail with whatever their parsing happens to raise.
         raise damaged(f"as {file_format}: {error!s:.100}".rstrip(": ")) from error
+    _check_count(mesh, path, file_format)
     _check_ending(mesh, path, file_format)
     return mesh
 
@@ -72,6 +79,16 @@ def _nastran_deck(path: Path) -> io.StringIO:
     ):
         raise InputError("its nodes use local coordinate systems. Export them in the global one.")
     return io.StringIO(("" if "BEGIN BULK" in text else "BEGIN BULK\n") + text + "\nENDDATA\n")
+
+
+def _check_count(mesh: Mesh, path: Path, file_format: str) -> None:
+    if file_format in _ANNOUNCED:
+        announced = sum(map(int, re.findall(_ANNOUNCED[file_format], path.read_bytes())))
+        if (found := sum(len(cells) for _, cells in mesh.blocks)) < announced:
+            raise InputError(
+                f"only {found:,} of its {announced:,} cells can be read: it is cut off, or has "
+                "cells of an unusual type. Export it again, with tetrahedra if need be."
+            )
 
 
 def _check_ending(mesh: Mesh, path: Path, file_format: str) -> None:

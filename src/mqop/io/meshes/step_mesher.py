@@ -19,8 +19,11 @@ def main(source: str, target: str) -> int | str:
     if len(solids) > 1:
         solids = model.occ.fuse(solids[:1], solids[1:])[0]
     model.occ.synchronize()
+    groups: dict[str | int, list[int]] = {}
     for _, face in model.getBoundary(solids, oriented=False):
-        model.addPhysicalGroup(2, [face], face, model.getEntityName(2, face).rpartition("/")[2])
+        groups.setdefault(model.getEntityName(2, face).rpartition("/")[2] or face, []).append(face)
+    for label, faces in groups.items():
+        model.addPhysicalGroup(2, faces, faces[0], label if isinstance(label, str) else "")
     corners = model.getBoundingBox(-1, -1)
     size = math.dist(corners[:3], corners[3:])
     options = {

@@ -1,4 +1,4 @@
-"""STL, OBJ and OFF."""
+"""STL, OBJ, OFF and WKT."""
 
 import re
 from collections import defaultdict
@@ -83,6 +83,17 @@ def read_obj(path: Path) -> Mesh:
             names = tuple(dict.fromkeys(name for kind in current.values() for name in kind))
     points = numbers(" ".join(coordinates).replace(",", ".")).reshape(-1, 3)
     return polygon_mesh(points, {names: by_size(rows) for names, rows in faces.items()})
+
+
+def read_wkt(path: Path) -> Mesh:
+    """Read a triangulated network in well-known text."""
+    text = read_text(path)
+    if not text.lstrip().upper().startswith("TIN") or text.count("(") != text.count(")"):
+        raise ValueError("it is not a complete TIN")
+    rings = re.findall(r"\(([^()]*)\)", text)
+    points = numbers(" ".join(rings).replace(",", " ")).reshape(len(rings), 4, -1)[:, :3, :3]
+    triangles = np.arange(3 * len(rings)).reshape(-1, 3)
+    return Mesh(points.reshape(triangles.size, -1), [("triangle", triangles)])
 
 
 def read_off(path: Path) -> Mesh:

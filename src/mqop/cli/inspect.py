@@ -1,0 +1,129 @@
+"""``mqop inspect``: what a geometry file holds."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from mqop._base.errors import InputError, import_extra
+from mqop.cli.starter import starter_case
+from mqop.geometry import Domain
+from mqop.geometry.edges import feature_edges
+from mqop.geometry.vectors import show
+from mqop.io.atomic import atomic_path
+from mqop.io.domains import read_domain
+
+# Few enclosures are 20 m across, and most parts are more than 20 mm.
+_SUSPICIOUS_SIZE = 20.0
+_EDGES_SHOWN = 10
+
+
+def run(arguments: Namespace) -> int:
+    """Print the summary or a starter case file, and save the picture."""
+    domain = read_domain(arguments.mesh, scale=arguments.scale)
+    hint = _scale_hint(domain, arguments.scale)
+    if arguments.plot:
+        _save_picture(domain, arguments.plot)
+    if arguments.case:
+        lines = starter_case(domain, arguments.mesh, arguments.scale, hint)
+    else:
+        lines = [f"{arguments.mesh}", *_shape(domain), *_groups(domain), *_edges(domain)]
+        lines += ["", "Repairs" if domain.repairs else "Repairs: none"]
+        lines += [f"  {repair}" for repair in domain.repairs]
+        lines += ["", hint] if hint else []
+        lines += ["", f"Saved the picture of the groups as {arguments.plot}"] * bool(arguments.plot)
+    print("\n".join(map(_printable, lines)))
+    return 0
+
+
+def _printable(line: str) -> str:
+    """Spell out control characters, which a name in a file could otherwise send to the terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)
+
+
+def _scale_hint(domain: Domain, scale: float) -> str:
+    size = np.ptp(domain.bounds, axis=0).max()
+    if scale != 1 or size < _SUSPICIOUS_SIZE:
+        return ""
+    return (
+        f"Taken as metres, this is {size:.4g} m long. If it is in millimetres, use --scale 0.001, "
+        "and scale = 0.001 in the case file."
+    )
+
+
+def _shape(domain: Domain) -> Iterator[str]:
+    if domain._surface is not None:
+        cells = domain._cells[1] if domain._cells else []
+        parts = [f"{len(block):,} {kind}" for kind, block in cells]
+        curved = "curved " if domain._surface.curved else ""
+        parts.append(f"{len(domain._surface.triangles):,} {curved}boundary triangles")
+        about = ""
+    else:
+        nodes = domain.mesh_nodes()
+        parts = [f"{len(nodes.interior):,} interior", f"{len(nodes.boundary):,} boundary points"]
+        about = "about "
+    lower, upper = domain.bounds
+    yield f"  kind    {domain._kind}: {', '.join(parts)}"
+    yield f"  size    {' × '.join(f'{side:.6g}' for side in upper - lower)} m"
+    yield f"  bounds  {show(lower)} to {show(upper)}"
+    yield f"  volume  {about}{domain.volume:.7g} m³"
+    yield f"  area    {about}{domain.area:.7g} m²"
+
+
+def _groups(domain: Domain) -> Iterator[str]:
+    yield ""
+    surface = domain._surface
+    if surface is None or not domain.groups:
+        yield "Groups: none. Select faces by position, as in on = { x = 0 }."
+        return
+    rows, rest = [("name", "number", "area/m²", "centre")], np.ones(len(surface.triangles), bool)
+    for group, faces in [*domain._members, (None, None)]:
+        members = np.flatnonzero(rest) if faces is None else faces
+        rest[members] = False
+        if len(members):
+            areas = surface.areas[members]
+            center = areas @ surface.locate(members, np.full((1, 3), 1 / 3))[0] / areas.sum()
+            center = center.round(4 - int(np.log10(domain._diameter)))
+            name = "(in no group)" if group is None else _printable(group.name or "-")
+            number = "-" if group is None or group.number is None else str(group.number)
+            rows.append((name, number, f"{areas.sum():.6g}", show(center)))
+    width = max(len(row[0]) for row in rows)
+    yield "Groups"
+    for name, number, area, place in rows:
+        yield f"  {name:<{width}}  {number:>6}  {area:>11}  {place}"
+
+
+def _edges(domain: Domain) -> Iterator[str]:
+    yield ""
+    if domain._surface is None:
+        yield "Sharp edges: a point cloud does not show them."
+        return
+    edges = feature_edges(domain._surface)
+    inward = sorted((edge for edge in edges if edge.angle > np.pi), key=lambda edge: -edge.length)
+    yield f"Sharp edges: {len(edges) - len(inward)} convex, {len(inward)} re-entrant"
+    for edge in inward[:_EDGES_SHOWN]:
+        start, stop = edge.points[[0, -1]].round(6 - int(np.log10(domain._diameter)))
+        path = f"a loop through {show(start)}" if edge.closed else f"{show(start)} to {show(stop)}"
+        yield f"  {np.degrees(edge.angle):.0f}°, {edge.length:.4g} m long, {path}"
+    if len(inward) > _EDGES_SHOWN:
+        yield f"  and {len(inward) - _EDGES_SHOWN} more re-entrant ones"
+
+
+def _save_picture(domain: Domain, path: Path) -> None:
+    """Draw the groups from two opposite sides, so that none is hidden behind the rest."""
+    figure = import_extra("matplotlib.figure", "plot", "--plot").Figure(
+        figsize=(11, 5), layout="constrained"
+    )
+    from mqop.plot.groups import groups
+
+    if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise InputError(f"Cannot save a picture as {path}. End its name with .png, .svg or .pdf.")
+    for column, view in enumerate([(25, -55), (-25, 125)], start=1):
+        ax = groups(domain, ax=figure.add_subplot(1, 2, column, projection="3d"))
+        ax.view_init(*view)
+        ax.set_facecolor("none")
+        if column == 1 and ax.get_legend():
+            ax.get_legend().remove()
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, dpi=130, bbox_inches="tight", pad_inches=0.3)
