@@ -146,6 +146,7 @@ class Entry:
 def read_document(path: Path) -> Entry:
     """Read a TOML file. Lines of plain text above the first table are a title, and are skipped."""
     lines = read_text(path, limit=LARGEST_DOCUMENT).replace("\xa0", " ").split("\n")
+    lines = ["" if line.startswith("```") else line for line in lines]  # pasted from Markdown
     first = next((n for n, line in enumerate(lines) if _TOML_LINE.match(line)), None)
     if first is None:
         raise InputError(

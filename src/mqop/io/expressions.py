@@ -55,7 +55,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: lambda value: 0.0 - value,  # -0.0 would pick the wrong side of a branch cut
     ast.UAdd: np.positive,
 }
-_SPELLINGS = str.maketrans({"−": "-", "×": "*", "·": "*", "π": "pi"})
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "π": "pi"})
 
 
 @dataclass(frozen=True)
@@ -103,9 +103,7 @@ def parse_expression(
         if depth > DEEPEST:
             raise refuse(f"is nested more than {DEEPEST} operations deep. Simplify it.")
         match node:
-            case ast.Constant(value=int() | float() | complex() as value) if (
-                type(value) is not bool
-            ):
+            case ast.Constant(value=int() | float() | complex() as value):
                 return constant(value)
             case ast.Name(id=name) if name in variables:
                 used.add(name)

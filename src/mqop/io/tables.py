@@ -3,6 +3,7 @@
 import csv
 import os
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
@@ -15,6 +16,7 @@ from mqop.io.text import read_text
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _LINES_ABOVE_HEADER = 200
 _NAME_WITH_UNIT = re.compile(r"(\w+?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[/_]\s*(m|cm|mm|km|in|ft))")
+_TOTALS = {"total", "totals", "sum", "average"}
 _METRES = {"m", "metre", "metres", "meter", "meters", "-", ""}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "E": "e", "D": "e", "d": "e", "’": "'"})
@@ -132,28 +134,41 @@ def _collect(
     path: object,
 ) -> tuple[list[int], dict[str, list[str]]]:
     """Return the line number of each row of data, and the cells of each wanted column."""
-    kept = [i for i in range(first, len(lines)) if not lines[i].lstrip().startswith("#")]
-    rows = _rows([lines[i] for i in kept], delimiter)
+    kept = [i for i in range(first, len(lines)) if not lines[i].lstrip().startswith(("#", "```"))]
+    rows = _rows([*(lines[i] for i in kept), ""], delimiter)
     width = max(position for position, title in enumerate(header) if title.strip()) + 1
     numbers: list[int] = []
     cells: dict[str, list[str]] = {name: [] for name in columns}
-    for count, row in enumerate(rows, start=1):
+    end = 0
+    for row in rows:
         # A quoted cell may span lines, and the CSV reader counts them.
-        number = kept[getattr(rows, "line_num", count) - 1] + 1
+        start, end = end, getattr(rows, "line_num", end + 1)
         if row == header or not "".join(row).strip():
             continue
+        number = kept[start] + 1
+        if end > len(kept):
+            raise InputError(f"{path}, line {number}: a quote is never closed. Close or remove it.")
         if "".join(row[width:]).strip():
             raise InputError(
                 f"{path}, line {number}: {len(row)} cells under {width} column names. If the "
                 "numbers have decimal commas, separate the columns with semicolons."
             )
         row += [""] * (width - len(row))
-        if not numbers and {row[i].strip(" ()[]") for i in columns.values()} <= _METRES - {""}:
+        if not numbers and _holds_units([row[i].strip(" ()[]") for i in columns.values()]):
             continue
+        if row[0].strip(" :").lower() in _TOTALS:
+            raise InputError(
+                f"{path}, line {number} is ambiguous: {row[0].strip()!r} may be a point's name or "
+                "a summary of the rows above. Remove the row, or rename it."
+            )
         numbers.append(number)
         for name, position in columns.items():
             cells[name].append(row[position])
     return numbers, cells
+
+
+def _holds_units(cells: list[str]) -> bool:
+    return any(cells) and set(cells) <= _METRES
 
 
 def _decimal_mark(
@@ -167,17 +182,18 @@ def _decimal_mark(
     for column in cells.values():
         for number, cell in zip(numbers, column, strict=True):
             last = max(cell.rfind("."), cell.rfind(","))
-            if last < 0 or cell[last] in certain or cell.count(cell[last]) > 1:
+            if last < 0 or cell.count(cell[last]) > 1:
                 continue
             kind = doubtful if _EITHER_WAY.fullmatch(cell.strip().replace("−", "-")) else certain
-            kind.setdefault(cell[last], f"{cell.strip()!r:.40} on line {number}")
-    seen = doubtful | certain
-    if len(seen) == 2:
+            if cell[last] not in kind:
+                kind[cell[last]] = f"{cell.strip()!r:.40} on line {number}"
+    seen = certain | doubtful
+    if len(seen) == 2 and doubtful:
         raise InputError(
             f"{path} is ambiguous: {seen['.']} has a point and {seen[',']} a comma. "
             "Use one decimal mark throughout, and no thousands separators."
         )
-    mark = next(iter(seen), ".")
+    mark = "," if "," in seen else "."
     # Spreadsheets write semicolons exactly where the comma is the decimal mark.
     if doubtful and not certain and (mark, delimiter) != (",", ";"):
         raise InputError(
@@ -198,7 +214,7 @@ def _convert(
         pass
     values = np.full(len(column), np.nan)
     for row, cell in enumerate(column):
-        text = cell.strip().strip("'").translate(_SPELLINGS)
+        text = unicodedata.normalize("NFKC", cell).strip().strip("'").translate(_SPELLINGS)
         if may_be_blank and not text:
             continue
         if (grouped := _THOUSANDS.fullmatch(text)) and grouped[1] != mark:
