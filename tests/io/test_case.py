@@ -108,6 +108,7 @@ def test_paths_are_relative_to_the_case_and_may_come_from_windows(tmp_path):
         ("k = 3", "k = 2,5", "line 5.*ambiguous"),
         ("k = 3", "k = 2*pi", "in quotes"),
         ("k = 3", "k = []", "from 1 to"),
+        ("k = 3", "k = 1e90", "too many to solve"),
         ("k = 3", "k = -1", "negative"),
         ("k = 3", "k = " + "[" * 5000, "nested too deeply"),
         ("k = 3", "k = { start = 1, stop = 2, step = 0 }", "never lead"),

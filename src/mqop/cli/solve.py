@@ -90,6 +90,8 @@ def _describe(case: Case) -> None:
     )
     for repair in case.domain.repairs:
         print(f"Repair: {repair}")
+    if case.scale_hint:
+        print(case.scale_hint)
     sys.stdout.flush()
 
 

@@ -20,6 +20,7 @@ from mqop.io.entries import Entry, read_document
 from mqop.io.tables import read_table
 
 MOST_FREQUENCIES = 10_000
+MOST_WAVELENGTHS = 10_000
 MOST_PROBE_VALUES = 5_000_000
 
 _TABLES = ("title", "geometry", "wave", "boundary", "source", "probes", "exact", "solver")
@@ -54,7 +55,15 @@ class Case:
 
 def read_case(path: str | os.PathLike[str]) -> Case:
     """Read a case file and the files that it names, or raise `InputError`."""
-    root = read_document(Path(path))
+    try:
+        root = read_document(Path(path))
+    except InputError as error:
+        if Path(path).suffix.lower() == ".toml":
+            raise
+        raise InputError(
+            f"{error} A case is a TOML file that names its mesh; "
+            "`mqop inspect MESH --case` prints one to start from."
+        ) from None
     tables = root.table(_TABLES, required=("geometry", "wave", "boundary"))
     inputs = [root.file]
     # The mesh comes last of these, so that a slip elsewhere does not wait for a large file.
@@ -66,12 +75,7 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     domain, hint = _geometry(tables["geometry"], inputs)
 
     largest_k = max(map(abs, values)) * (1 if keyword == "k" else 2 * np.pi / abs(medium["speed"]))
-    waves = largest_k / (2 * np.pi)
-    if hint and waves * domain.volume ** (1 / 3) > _HOPELESS_WAVELENGTHS:
-        raise root.error(
-            f"{waves * domain._diameter:.4g} wavelengths across are too many to solve. {hint} "
-            "If it is in metres, say so with scale = 1."
-        )
+    _check_wavelengths(largest_k / (2 * np.pi), tables["wave"], domain, hint)
     points = np.reshape([s.at for s in sources if isinstance(s, PointSource)], (-1, 3))
     if len(points):
         _check_inside(points, "point source", tables["source"], domain, hint)
@@ -224,6 +228,15 @@ def _probes(entry: Entry, frequencies: int, inputs: list[Path]) -> Array:
             f"{MOST_PROBE_VALUES:,} values. Evaluate the saved solutions from Python instead."
         )
     return points
+
+
+def _check_wavelengths(per_metre: float, entry: Entry, domain: Domain, hint: str) -> None:
+    across = per_metre * domain._diameter
+    fault = f"{across:.4g} wavelengths across the domain are too many to solve."
+    if hint and per_metre * domain.volume ** (1 / 3) > _HOPELESS_WAVELENGTHS:
+        raise entry.error(f"{fault} {hint} If it is in metres, say so with scale = 1.")
+    if across > MOST_WAVELENGTHS:
+        raise entry.error(f"{fault} Check the units of k or frequency, and the geometry's scale.")
 
 
 def _check_inside(points: Array, noun: str, entry: Entry, domain: Domain, hint: str) -> None:

@@ -149,10 +149,7 @@ def read_document(path: Path) -> Entry:
     lines = ["" if line.startswith("```") else line for line in lines]  # pasted from Markdown
     first = next((n for n, line in enumerate(lines) if _TOML_LINE.match(line)), None)
     if first is None:
-        raise InputError(
-            f"{path} is not a case file: it has no TOML tables such as [geometry]. "
-            "`mqop inspect MESH --case` prints one to start from."
-        )
+        raise InputError(f"{path} is empty or is not TOML: it needs tables such as [geometry].")
     try:
         return Entry(tomllib.loads("\n" * first + "\n".join(lines[first:])), path)
     except RecursionError:

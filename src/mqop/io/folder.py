@@ -79,7 +79,8 @@ def publish(out: Path, folder: Path, solutions: Collection[str], converged: bool
         earlier = _report(out)
         # Without a report of mqop's, files with these names are not known to be stale results.
         stale = _matching(out, _RESULT) if earlier else []
-        if earlier.get("converged") and not converged:
+        best = earlier.get("converged") or not _report(out / PREVIOUS).get("converged")
+        if stale and best and not converged:
             make_folder(out / PREVIOUS)
             _remove(_matching(out / PREVIOUS, _RESULT))
             _move(stale, out / PREVIOUS)
