@@ -46,6 +46,17 @@ def test_every_entry_is_exact_to_rounding_in_any_box(size):
         assert error(A.T @ unit, exact[n]) < 1e-14
 
 
+@pytest.mark.parametrize("k", [0.5, 5, 50])
+@pytest.mark.parametrize("size", [0.02, 0.13, 0.7])
+def test_a_larger_k_shortens_the_series_at_no_loss(k, size):
+    interior, boundary, _ = nodes(300, 200, size)
+    interior[0] = size / 2
+    A = CollocationOperator(interior, boundary, k, 1, summation="fast")
+    exact, column = matrix(interior, boundary, k, 1)[:, 0], A @ np.eye(500)[0]
+    assert error(column[:300], exact[:300]) < 1e-14
+    assert error(column[300:], exact[300:]) < 1e-14
+
+
 @pytest.mark.parametrize("spread", [(0, 0, 0), (1, 0, 0), (1, 1, 0), (1, 1, 1)], ids=str)
 def test_centres_that_are_far_away_or_flat(spread):
     interior, boundary, normals = nodes()

@@ -8,10 +8,9 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop.kernels.chebyshev import CHUNK, moments, series_values
 
-# Series are cut where the multiquadric's terms have fallen by e to this power: to rounding.
-_DECAY = 36.0
-# Points in a run, which is one thread's task.
-_RUN = 32 * CHUNK
+# A run of points is one thread's task. There are about _RUNS, of these least and greatest lengths
+# in chunks: shorter ones would spend their time moving series.
+_RUNS, _SHORTEST, _LONGEST = 8, 8, 32
 
 
 @dataclass(frozen=True)
@@ -24,18 +23,21 @@ class Axis:
     order: int
 
     @classmethod
-    def covering(cls, lower: float, upper: float, epsilon: float, widest: float) -> "Axis":
+    def covering(
+        cls, lower: float, upper: float, epsilon: float, widest: float, decay: float
+    ) -> "Axis":
         """Split an interval evenly into boxes with ε·width of at most `widest`.
 
         The multiquadric's singularities lie 1/ε or more off the real axis. That gives the
-        Bernstein ellipse, and so the rate at which the terms fall.
+        Bernstein ellipse, and so the rate at which the terms fall. Series end where they have
+        fallen by ``exp(−decay)``.
         """
         boxes = max(1, math.ceil(epsilon * (upper - lower) / widest))
         width = (upper - lower) / boxes
         if epsilon * width == 0:
             return cls(lower, 0.0, 1, 1)
         # One more term, since the gradient starts with the linear one.
-        order = 1 + max(1, round(_DECAY / math.asinh(2 / (epsilon * width))))
+        order = 1 + max(1, round(decay / math.asinh(2 / (epsilon * width))))
         return cls(lower, width, boxes, order)
 
     @property
@@ -91,10 +93,11 @@ class Interpolation:
         self._points = np.zeros((3, padded.sum()))
         self._points[:, self._slots] = local
 
-        runs = -(-padded // _RUN)
+        run = CHUNK * min(max(len(points) // (CHUNK * _RUNS), _SHORTEST), _LONGEST)
+        runs = -(-padded // run)
         owner = np.repeat(np.arange(len(runs)), runs)
         within = np.arange(len(owner)) - (np.cumsum(runs) - runs)[owner]
-        self._bounds = np.append(starts[owner] + _RUN * within, padded.sum())
+        self._bounds = np.append(starts[owner] + run * within, padded.sum())
         self._lines, terms = _terms(grid)
         self._places = np.add.outer(corners[order[firsts]][owner], terms)
 

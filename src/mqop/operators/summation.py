@@ -28,6 +28,9 @@ _CALLS = 1e5  # NumPy's calls for one sum of Gaussians, and for one Gaussian's m
 _POINT = 10.0  # a point's Chebyshev polynomials and its move into sorted order
 _SORT, _FACTOR = 100.0, 15.0  # setting up one point, and one entry of a Gaussian's matrices
 
+# How far terms must fall, as a power of e, for φ and for its derivatives to be exact to rounding.
+# Found by comparing single entries with the direct sum, for ε·width from 1e-9 to 2.
+_VALUE_DECAY, _DERIVATIVE_DECAY = 31.5, 36.0
 # Values of ε·width to try for the boxes.
 _WIDTHS = [2.0 ** (n / 2) for n in range(2, -9, -1)]
 # Bytes that the grids may take: a fixed sum that depends on how much they are wanted, and so much
@@ -69,7 +72,12 @@ def make_sum(
     # Below a millisecond there is less to gain than planning takes.
     if limit * products > 1e6 and reach < _LARGEST_REACH:
         sets = [(len(part), set(field_factors(part))) for part in rows]
-        plans = [_plan(sets, len(centers), boxes, epsilon, width, products) for width in _WIDTHS]
+        decay = max(_decay(part, epsilon) for part in rows)
+        grids = dict.fromkeys(
+            (_grid(boxes[0], epsilon, width, decay), _grid(boxes[1], epsilon, width, decay))
+            for width in _WIDTHS
+        )
+        plans = [_plan(sets, len(centers), *pair, epsilon, products) for pair in grids]
         room = _ALLOWANCE[summation] + _BYTES_PER_POINT * (len(centers) + sum(map(len, rows)))
         if fitting := [plan for plan in plans if plan.memory < room and plan.cost < limit]:
             best = min(fitting, key=lambda plan: plan.cost)
@@ -88,22 +96,30 @@ def _bounds(sets: list[Array]) -> Array:
     return np.array([[min(map(np.min, c)), max(map(np.max, c))] for c in columns]).T
 
 
+def _decay(rows: Rows, epsilon: float) -> float:
+    if not rows.laplacian:
+        return _VALUE_DECAY if rows.slope is None else _DERIVATIVE_DECAY
+    # Δφ is at most 3ε², and needs fewer digits the more that k²φ outweighs it.
+    spared = math.log1p(abs(rows.k_squared) / epsilon / epsilon / 3)
+    return max(_VALUE_DECAY, _DERIVATIVE_DECAY - spared)
+
+
+def _grid(box: Array, epsilon: float, width: float, decay: float) -> Grid:
+    return tuple(Axis.covering(low, high, epsilon, width, decay) for low, high in box.T.tolist())
+
+
 def _plan(
     rows: list[tuple[int, set[str]]],
     centers: int,
-    boxes: tuple[Array, Array],
+    targets: Grid,
+    sources: Grid,
     epsilon: float,
-    width: float,
     products: int,
 ) -> _Plan:
-    """Return the grids with boxes of ε·width up to `width`, and what one product on them takes.
+    """Return the time and memory of one product on a pair of grids.
 
     Each set of `rows` is given as its length and the fields that it needs.
     """
-    targets, sources = (
-        tuple(Axis.covering(lower, upper, epsilon, width) for lower, upper in box.T.tolist())
-        for box in boxes
-    )
     m, n = (tuple(grid[i].size for i in longest_first(targets)) for grid in (targets, sources))
     fields = set().union(*(needed for _, needed in rows))
     slopes = len(fields.intersection(SLOPES))
