@@ -82,3 +82,8 @@ def test_values_are_finite_at_a_point_source_and_in_silence(tmp_path, strength):
     assert mesh.cells[0].type == "hexahedron"
     assert all(np.isfinite(values).all() for values in mesh.point_data.values())
     np.testing.assert_allclose(mesh.point_data["real"], free(mesh.points), atol=2e-3)
+
+
+def test_little_memory_gives_a_coarser_mesh():
+    points, _ = field_mesh(mqop.ball((0, 0, 0), 1), 500.0, memory=40e6)
+    assert 10_000 < len(points) < 40_000

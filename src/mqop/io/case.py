@@ -16,18 +16,14 @@ from mqop._base.errors import InputError
 from mqop.geometry import Domain, ball, box
 from mqop.helmholtz import Helmholtz, PointSource, solve
 from mqop.io.case_boundary import read_boundary, read_exact, read_sources
+from mqop.io.case_checks import check_apart, check_inside, check_wavelengths, scale_hint
 from mqop.io.entries import Entry, read_document
 from mqop.io.tables import read_table
 
 MOST_FREQUENCIES = 10_000
-MOST_WAVELENGTHS = 10_000
 MOST_PROBE_VALUES = 5_000_000
 
 _TABLES = ("title", "geometry", "wave", "boundary", "source", "probes", "exact", "solver")
-# Few enclosures are 20 m across, and most parts are more than 20 mm.
-_SUSPICIOUS_SIZE = 20.0
-# A cube with this many wavelengths along each side is far beyond any memory.
-_HOPELESS_WAVELENGTHS = 20.0
 
 
 @dataclass(frozen=True)
@@ -75,13 +71,13 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     domain, hint = _geometry(tables["geometry"], inputs)
 
     largest_k = max(map(abs, values)) * (1 if keyword == "k" else 2 * np.pi / abs(medium["speed"]))
-    _check_wavelengths(largest_k / (2 * np.pi), tables["wave"], domain, hint)
+    check_wavelengths(largest_k / (2 * np.pi), tables["wave"], domain, hint)
     points = np.reshape([s.at for s in sources if isinstance(s, PointSource)], (-1, 3))
     if len(points):
-        _check_inside(points, "point source", tables["source"], domain, hint)
+        check_inside(points, "point source", tables["source"], domain, hint)
     if probes is not None:
-        _check_inside(probes, "probe", tables["probes"], domain, hint)
-        _check_apart(probes, points, tables["probes"], domain)
+        check_inside(probes, "probe", tables["probes"], domain, hint)
+        check_apart(probes, points, tables["probes"], domain)
     with root.blamed():
         boundary = read_boundary(tables["boundary"], domain, medium)
         wave: dict[str, Any] = {keyword: values[0], **medium}
@@ -147,13 +143,7 @@ def _geometry(entry: Entry, inputs: list[Path]) -> tuple[Domain, str]:
 
             inputs.append(table[kind].path())
             domain = read_domain(inputs[-1], scale=scale)
-    size = np.ptp(domain.bounds, axis=0).max()
-    if "scale" in table or size < _SUSPICIOUS_SIZE:
-        return domain, ""
-    return domain, (
-        f"The geometry is {size:.4g} m long; if it is in millimetres, "
-        "set scale = 0.001 under [geometry]."
-    )
+    return domain, "" if "scale" in table else scale_hint(domain)
 
 
 def _wave(entry: Entry) -> tuple[str, list[complex], dict[str, complex]]:
@@ -228,41 +218,3 @@ def _probes(entry: Entry, frequencies: int, inputs: list[Path]) -> Array:
             f"{MOST_PROBE_VALUES:,} values. Evaluate the saved solutions from Python instead."
         )
     return points
-
-
-def _check_wavelengths(per_metre: float, entry: Entry, domain: Domain, hint: str) -> None:
-    across = per_metre * domain._diameter
-    fault = f"{across:.4g} wavelengths across the domain are too many to solve."
-    if hint and per_metre * domain.volume ** (1 / 3) > _HOPELESS_WAVELENGTHS:
-        raise entry.error(f"{fault} {hint} If it is in metres, say so with scale = 1.")
-    if across > MOST_WAVELENGTHS:
-        raise entry.error(f"{fault} Check the units of k or frequency, and the geometry's scale.")
-
-
-def _check_inside(points: Array, noun: str, entry: Entry, domain: Domain, hint: str) -> None:
-    outside = np.flatnonzero(~domain.contains(points))
-    if noun == "probe" and len(outside):
-        # A probe on a wall, typed with a few digits, may miss it by a hair.
-        outside = outside[domain._distance(points[outside]) > 1e-5 * domain._diameter]
-    if len(outside):
-        lower, upper = map(_shown, domain.bounds)
-        others = f", and so are {len(outside) - 1} more" if len(outside) > 1 else ""
-        raise entry.error(
-            f"{noun} {outside[0] + 1}, at {_shown(points[outside[0]])}, is outside the domain"
-            f"{others}. The domain spans {lower} to {upper}, after any scale. "
-            f"Move it inside. {hint}".rstrip()
-        )
-
-
-def _check_apart(probes: Array, sources: Array, entry: Entry, domain: Domain) -> None:
-    for source in sources:
-        hits = np.flatnonzero(np.abs(probes - source).max(axis=1) <= 1e-12 * domain._diameter)
-        if len(hits):
-            raise InputError(
-                f"{entry.where}: probe {hits[0] + 1} is on the point source at {_shown(source)}, "
-                "where the field is infinite. Move it."
-            )
-
-
-def _shown(point: Array) -> str:
-    return f"({', '.join(f'{value:.8g}' for value in point)})"

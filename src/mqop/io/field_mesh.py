@@ -9,6 +9,7 @@ from mqop.geometry import Domain
 
 POINTS_PER_WAVELENGTH = 10
 MOST_POINTS = 500_000
+_BYTES_PER_POINT = 1500  # measured at the peak of making a cut grid, the costliest kind
 _FEWEST_POINTS = 4000
 # A grid cut to shape needs more points than a fitted mesh to show the same outline.
 _FEWEST_GRID_POINTS = 20_000
@@ -20,25 +21,29 @@ _KUHN = np.array([np.cumsum([0, *order]) for order in permutations((4, 2, 1))])
 _EDGES = np.array([(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)])  # of a ten-node tetrahedron
 
 
-def field_mesh(domain: Domain, k: complex) -> tuple[Array, Array]:
-    """Return ``(n, 3)`` points, and ``(m, 4)`` tetrahedra or ``(m, 8)`` hexahedra."""
+def field_mesh(domain: Domain, k: complex, memory: float = np.inf) -> tuple[Array, Array]:
+    """Return ``(n, 3)`` points, and ``(m, 4)`` tetrahedra or ``(m, 8)`` hexahedra.
+
+    The mesh is coarser than the wave needs if making it would take more than `memory` bytes.
+    """
+    most = int(np.clip(memory / _BYTES_PER_POINT, _FEWEST_GRID_POINTS, MOST_POINTS))
     wave_spacing = 2 * np.pi / (POINTS_PER_WAVELENGTH * abs(k)) if k else np.inf
 
     def spacing(count: int) -> float:
         return (domain.volume / count) ** (1 / 3)
 
     size = min(wave_spacing, spacing(_FEWEST_POINTS))
-    if mesh := _subdivided_cells(domain, size):
+    if mesh := _subdivided_cells(domain, size, most):
         return mesh
     extent = np.ptp(domain.bounds, axis=0)
     if domain._surface is not None and abs(domain.volume / extent.prod() - 1) < 1e-9:
-        return _brick(domain.bounds, max(size, spacing(MOST_POINTS)))
+        return _brick(domain.bounds, max(size, spacing(most)), most)
     # Volume over area is half the thickness of a plate and a quarter of the width of a pipe.
     size = min(wave_spacing, spacing(_FEWEST_GRID_POINTS), domain.volume / domain.area / 1.5)
-    return _cut_grid(domain, max(size, spacing(MOST_POINTS)))
+    return _cut_grid(domain, max(size, spacing(most)))
 
 
-def _subdivided_cells(domain: Domain, size: float) -> tuple[Array, Array] | None:
+def _subdivided_cells(domain: Domain, size: float, most: int) -> tuple[Array, Array] | None:
     """Split the domain's own tetrahedra, following their curved faces, if it has no other cells."""
     if domain._cells is None:
         return None
@@ -52,7 +57,7 @@ def _subdivided_cells(domain: Domain, size: float) -> tuple[Array, Array] | None
         np.linalg.norm(points[cells[:, a]] - points[cells[:, b]], axis=1) for a, b in _EDGES
     )
     parts = max(int(np.ceil(np.max(edges) / 6 / (1.26 * size))), 2 if curved else 1)
-    if parts > 1 and len(cells) * parts**3 > 6 * MOST_POINTS:
+    if parts > 1 and len(cells) * parts**3 > 6 * most:
         return None
     if parts == 1:
         return _compact(points, _turned_outward(points, cells))
@@ -77,9 +82,9 @@ def _lattice(parts: int) -> tuple[Array, Array]:
     return weights[first], numbers.reshape(-1, 4)
 
 
-def _brick(bounds: Array, size: float) -> tuple[Array, Array]:
+def _brick(bounds: Array, size: float, most: int) -> tuple[Array, Array]:
     counts = np.maximum(np.ceil(np.ptp(bounds, axis=0) / size).astype(int), 2)
-    while (counts + 1).prod() > 2 * MOST_POINTS:  # a thin plate, kept two cells thick
+    while (counts + 1).prod() > 2 * most:  # a thin plate, kept two cells thick
         counts = np.maximum(counts * 3 // 4, 2)
     points, cubes = _cube_corners(np.indices(counts).reshape(3, -1).T, bounds, counts)
     return points, cubes[:, _HEXAHEDRON]

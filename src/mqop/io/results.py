@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mqop._base.checks import Array
+from mqop.helmholtz.memory import plan_budget
 from mqop.io.case import Case
 from mqop.io.field import write_field_on
 from mqop.io.field_mesh import field_mesh
@@ -73,7 +74,10 @@ class Results:
 
     @cached_property
     def _mesh(self) -> tuple[Array, Array]:
-        return field_mesh(self._case.domain, max(abs(p.k) for p in self._case.problems))
+        budget = plan_budget(self._case.options.get("memory"), 1)
+        k = max(abs(problem.k) for problem in self._case.problems)
+        # The mesh stays while the other frequencies are solved, so it leaves them room.
+        return field_mesh(self._case.domain, k, (budget.limit - budget.held) / 2)
 
     def _write_tables(self, *, complete: bool) -> dict[str, Any]:
         start = time.monotonic()
