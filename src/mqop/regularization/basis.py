@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
+from mqop.regularization.system import require_declared
 
 
 @cache
@@ -59,8 +60,7 @@ class Basis:
 
     def part(self, vector: Array) -> Array:
         """Return a copy of this rank's slice of a whole vector."""
-        if np.iscomplexobj(vector) and not np.iscomplexobj(self._rows):
-            raise InputError("A has a real dtype but returns complex values; declare it complex.")
+        require_declared(vector, self._rows)
         return np.array(vector[self._slice], dtype=self._rows.dtype)
 
     def whole(self, part: Array) -> Array:

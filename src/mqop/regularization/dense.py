@@ -14,7 +14,7 @@ from mqop.regularization.result import SolverResult
 from mqop.regularization.rules import as_rule
 from mqop.regularization.spectrum import expand, thin_svd
 from mqop.regularization.storage import solver_bytes
-from mqop.regularization.system import as_system
+from mqop.regularization.system import as_system, require_declared
 
 MAX_SVD_ENTRIES = 8000**2
 _BLOCK = 128
@@ -96,7 +96,9 @@ def _assemble(A: LinearOperator) -> Array:
         matrix, n = np.empty(A.shape, dtype, order="F"), A.shape[1]
         width = max(min(_BLOCK, 2**22 // n), 1)
         for start in range(0, n, width):
-            matrix[:, start : start + width] = A.matmat(np.eye(n, min(width, n - start), -start))
+            columns = A.matmat(np.eye(n, min(width, n - start), -start))
+            require_declared(columns, matrix)
+            matrix[:, start : start + width] = columns
     if not np.isfinite(_frobenius(matrix)):
         raise InputError("A has a NaN or infinite entry; it must be finite.")
     return matrix

@@ -6,7 +6,7 @@ import numpy as np
 
 from mqop._base.checks import Array, as_choice, as_count, as_positive
 from mqop._base.errors import InputError
-from mqop.regularization.filters import Curves, Damping, Family
+from mqop.regularization.filters import ROUNDING, Curves, Damping, Family
 from mqop.regularization.spectrum import Spectrum
 
 RULES = {
@@ -19,6 +19,9 @@ RULES = {
 }
 DAMPED = ("hkt", "reg-gmres", "tikhonov")
 SAFETY = 1.01  # the discrepancy principle needs a factor above one
+# A system with an exact solution and a spectrum this narrow is not regularized: the rules tell
+# signal from noise by its decay with the singular values, and would choose at random.
+_WELL_POSED = 50
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,8 @@ def choose(family: Family, curves: Curves, rule: Rule) -> float:
         return 0
     if rule.name == "discrepancy":
         return _discrepancy(family, curves, SAFETY * rule.value / spectrum.data_norm)
+    if spectrum.values[-1] > 1 / _WELL_POSED and spectrum.outside <= 100 * ROUNDING:
+        return parameters[-1]
     if rule.name == "picard":
         return _picard_rank(spectrum, curves)
     if rule.name == "lcurve":
@@ -123,8 +128,8 @@ def _corner(curves: Curves, observations: int, smooth: bool) -> int:
     """Return the index of the L-curve's corner, or the last index if it has none.
 
     Gaps between singular values make sharp bends all along the curve. The corner is the last at
-    which the slope passes −1, that is, a minimum of ``‖residual‖·‖x‖``; on a smooth curve it is then
-    moved to the nearest peak of curvature.
+    which the slope passes −1, that is, a minimum of ``‖residual‖·‖x‖``; on a smooth curve it is
+    then moved to the nearest peak of curvature.
     """
     tiny = np.finfo(float).tiny
     x, y = np.log(curves.residuals + tiny), np.log(curves.norms + tiny)
@@ -136,10 +141,10 @@ def _corner(curves: Curves, observations: int, smooth: bool) -> int:
     index, variance = int(bends[0]), curves.residuals**2 / np.maximum(curves.noise_share, 1)
     for bend in bends[1:]:
         # A bend within the noise leaves the residual per degree of freedom as it was.
-        if variance[bend] < variance[index] / 2:
+        if variance[bend] < variance[index] / 4:
             index = int(bend)
     end = len(product) - 1
-    if product[end] < product[end - 1] and variance[end] < variance[index] / 2:
+    if product[end] < product[end - 1] and variance[end] < variance[index] / 4:
         return len(x) - 1
     if smooth:
         dx, dy = np.gradient(x), np.gradient(y)

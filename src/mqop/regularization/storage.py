@@ -11,7 +11,7 @@ _MOST_STEPS, _FEWEST_STEPS, _BASIS_BYTES = 500, 30, 2**30
 
 
 def default_max_steps(shape: tuple[int, int], dtype: Any = float) -> int:
-    """Return the step limit when none is given: 500, or as many as fit in 1 GiB, but at least 30."""
+    """Return the default step limit: 500, or as many as fit in 1 GiB, but at least 30."""
     affordable = _BASIS_BYTES // (sum(shape) * np.dtype(dtype).itemsize)
     return min(max(affordable, _FEWEST_STEPS), _MOST_STEPS)
 

@@ -10,7 +10,7 @@ from mqop._base.errors import InputError
 
 
 class _StoredMatrix(LinearOperator):
-    """An array as an operator. SciPy's wrapper would copy it, to conjugate it or make it complex."""
+    """An array as an operator. SciPy's wrapper copies it, to conjugate it or make it complex."""
 
     def __init__(self, matrix: Array) -> None:
         super().__init__(matrix.dtype, matrix.shape)
@@ -41,7 +41,7 @@ def as_operator(A: Any, name: str = "A") -> LinearOperator:
         matrix = as_numbers(A, name)
         if matrix.ndim != 2:
             raise InputError(
-                f"{name} must be a matrix or a LinearOperator, not an array of shape {matrix.shape}."
+                f"{name} must be a matrix or a LinearOperator, not of shape {matrix.shape}."
             )
         operator = _StoredMatrix(matrix)
     if 0 in operator.shape:
@@ -67,3 +67,9 @@ def require_square(operator: LinearOperator) -> None:
             f"The Arnoldi process needs a square A, not one of shape {operator.shape}. "
             "Use hkt, lsqr or golub_kahan, which take any shape."
         )
+
+
+def require_declared(product: Array, store: Array) -> None:
+    """Refuse a product whose imaginary part would be lost in `store`."""
+    if np.iscomplexobj(product) and not np.iscomplexobj(store):
+        raise InputError("A has a real dtype but returns complex values; declare it complex.")
