@@ -1,0 +1,55 @@
+"""``mqop paper``: the paper's tables beside mqop's figures, and its plots."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from mqop._base.errors import InputError, MissingExtraError
+from mqop.cli.status import SOLVED
+from mqop.io.atomic import atomic_path
+from mqop.paper.experiments import EXPERIMENTS
+from mqop.paper.figures import save_figures
+from mqop.paper.measure import measure, warm_up
+from mqop.paper.tables import NOTES, as_csv, markdown
+
+# Asked of the default method: all that float64 can give, or what takes a moment.
+_TOL, _QUICK_TOL = 1e-12, 1e-6
+
+
+def run(arguments: Namespace) -> int:
+    """Run the experiments, print each one's tables as it ends, and write the results."""
+    folder: Path = arguments.out
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {folder}: {error.strerror}. Change --out."
+        ) from error
+
+    warm_up()
+    tables = []
+    for experiment in EXPERIMENTS:
+        rows = []
+        for row in experiment.small_rows() if arguments.quick else experiment.rows:
+            print(
+                f"{experiment.title}: about {row.nodes} {row.distribution} nodes", file=sys.stderr
+            )
+            rows.append(measure(experiment, row, _QUICK_TOL if arguments.quick else _TOL))
+        print(markdown(rows), flush=True)
+        tables.append(rows)
+    print(NOTES)
+
+    _write(folder / "tables.md", "\n".join([*map(markdown, tables), NOTES]))
+    _write(folder / "tables.csv", as_csv([row for rows in tables for row in rows]))
+    try:
+        for rows in tables:
+            save_figures(rows, folder)
+    except MissingExtraError as error:
+        print(f"No plots were drawn. {error}")
+    print(f"Results are in {folder}")
+    return SOLVED
+
+
+def _write(path: Path, text: str) -> None:
+    with atomic_path(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
