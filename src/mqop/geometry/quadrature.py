@@ -14,7 +14,7 @@ from mqop.geometry.resolution import Resolution, expand
 from mqop.geometry.surface import Surface
 
 _MANY_FACES = 100_000
-_ACROSS_EDGES = 1.5  # samples per span and e-fold of distance, relative to those per spacing²
+_ACROSS_EDGES = 2.0  # samples per span and e-fold of distance, relative to those per spacing²
 
 
 @dataclass(frozen=True, eq=False)

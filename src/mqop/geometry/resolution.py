@@ -1,5 +1,6 @@
 """How finely a surface is resolved from place to place."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -39,6 +40,11 @@ class Resolution:
         self.spans = np.array([edge[1] for edge in edges])
         self.floors = np.array([edge[2] for edge in edges])
         self.edges = Polylines([edge[0] for edge in edges], self.spans / 8) if edges else None
+
+    def at_most(self, coarsest: float) -> "Resolution":
+        other = copy.copy(self)
+        other.coarsest = min(self.coarsest, coarsest)
+        return other
 
     def spacing(self, points: Array) -> Array:
         """Return the spacing at `points`, leaving the edges aside."""

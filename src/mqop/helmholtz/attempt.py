@@ -134,7 +134,8 @@ class Job:
         if before is not None and dual and estimate > self.tol:
             self.report("checking", len(basis), 0.5)
             x = x + galerkin_step(modes, first)
-            second = scan(basis, x, x[:, :0], probes, sampler.equations(check=True), team)
+            checked = sampler.equations(check=True)
+            first = second = scan(basis, x, x[:, :0], probes, checked, team)
             corrected = Field(basis, x[:, 0].copy(), field.free)
             new = corrected.values(self.points)
             parts = [rms(second.errors), rms(second.doubts), rms(new - before.values)]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.sparse import csr_array
 
 from mqop._base.checks import Array
 from mqop.helmholtz.equations import Equations
@@ -18,6 +19,9 @@ from mqop.operators.team import Team
 
 MODE_POINTS = 400
 _MODES = 96
+# A flux Q through a disc of area S in a wall has the energy 0.48·Q²/√S. Summing over halving
+# widths counts it twice.
+_PATCH = 0.24
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +81,7 @@ def scan(
     misfits = []
     for whole in equations:
         mine = whole[team.share]
-        misfit = np.empty(len(mine))
+        residuals = np.empty((len(mine), sides), np.result_type(x, whole.g))
         for block in basis.blocks(len(mine)):
             rows = mine[block]
             values, slopes = (product(part, columns[: part.shape[1]]) for part in rows.pairs(basis))
@@ -87,16 +91,42 @@ def scan(
                 part[:, 1:sides] += known
             applied = rows.apply(values, slopes).astype(np.result_type(values, rows.g))
             applied[:, 0] -= rows.g
-            sizes = np.abs(applied[:, :sides]) * rows.weights[:, None]
-            misfit[block] = sizes[:, 0] ** 2
+            residuals[block] = applied[:, :sides]
             traces = rows.measures[:, None] * rows.trace(values, slopes)
             errors += applied[:, 0] @ traces[:, 1:sides]
-            doubts += sizes[:, 0] @ sizes[:, 1:]
             integrals = integrals + traces[:, sides:].T @ applied
-        misfits.append(team.unshare(misfit, len(whole)))
+        residuals = team.unshare(residuals, len(whole))
+        misfits.append(np.abs(whole.weights * residuals[:, 0]) ** 2)
+        if sides > 1:
+            doubts += _interaction(whole, residuals)
     integrals = team.total(integrals)
-    errors, doubts = (team.total(part) / (4 * np.pi) for part in (errors, doubts))
+    errors, doubts = team.total(errors) / (4 * np.pi), doubts / (4 * np.pi)
     return Scan(misfits, errors, doubts, integrals[:, :sides], integrals[:, sides:])
+
+
+def _interaction(rows: Equations, residuals: Array) -> Array:
+    """Bound the field that the first residual causes, integrated against each of the others.
+
+    A flux that keeps its sign over a patch raises the field there in proportion to the patch's
+    width. So patches of every width add their net fluxes, each side of a thin wall on its own.
+    """
+    sizes = np.abs(residuals) * rows.weights[:, None]
+    total = sizes[:, 0] @ sizes[:, 1:]
+    if rows.normals is None:
+        return total
+    axes = np.abs(rows.normals).argmax(axis=1)
+    side = 2 * axes + (rows.normals[np.arange(len(rows)), axes] > 0)
+    places = rows.points - rows.points.min(axis=0)
+    for width in places.max() * 1.001 / 2.0 ** np.arange(12):
+        (fine,) = np.nonzero(4 * rows.lengths < width)
+        cells = (places[fine] / width).astype(np.int64)
+        keys = side[fine] + 6 * (cells @ [1, 1 << 12, 1 << 24])
+        patches, owner = np.unique(keys, return_inverse=True)
+        flux = np.abs(rows.b[fine]) * rows.measures[fine]
+        net = np.abs(csr_array((flux, (owner, fine)), (len(patches), len(rows))) @ residuals)
+        areas = np.bincount(owner, rows.measures[fine])
+        total += (_PATCH * net[:, 0] / np.sqrt(areas)) @ net[:, 1:]
+    return total
 
 
 def galerkin_step(modes: Modes, found: Scan) -> Array:

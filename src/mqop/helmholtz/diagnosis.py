@@ -7,7 +7,9 @@ from mqop.helmholtz.memory import Budget, show_size
 from mqop.helmholtz.problem import Helmholtz
 
 _ROUNDING = 1e-10  # a relative residual this small is made of rounding errors
-_RESONANT = 50  # how far the strongest mode's gain stands above the twentieth's, at a resonance
+# How far the strongest mode's gain stands above the twentieth's at a resonance. Rooms give 5 to 50
+# away from one, and long ducts and mufflers up to 200.
+_RESONANT = 500
 
 
 def too_large(problem: Helmholtz, needed: float) -> str:
@@ -35,7 +37,7 @@ def explain(problem: Helmholtz, best: Attempt, last: Attempt, budget: Budget | N
     if last.misfit < _ROUNDING or best.estimate < _ROUNDING:
         return f"This is the limit of float64 for this problem.{advice}"
     if budget is not None and problem.domain._cloud is not None:
-        return f"The point cloud, or the memory, has room for no finer basis. Give more points.{advice}"
+        return f"No finer basis fits the point cloud and the memory. Give more points.{advice}"
     cause = _roughness(problem, last)
     if budget is None:
         return f"Refinement has stalled. {cause}{advice}"

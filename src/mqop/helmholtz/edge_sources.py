@@ -20,7 +20,8 @@ from mqop.helmholtz.exterior import NearSources, clear_of
 from mqop.operators.basis import Lines
 
 _DEGREE = 3
-_MOST_POINTS = 8000  # on one line
+_TILT = 0.04  # of the solid's angle, to either side of the bisector
+_MOST_POINTS = 4000  # on one line
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,27 +43,33 @@ def edge_scale(domain: Domain, edge: Edge, k: complex) -> float:
 def edge_sources(domain: Domain, edge: Edge, k: complex, level: int) -> EdgeSources:
     """Build the lines of one edge. Each `level` from 0 up is finer in every direction."""
     scale = edge_scale(domain, edge, k)
-    span = scale / 1.25**level
-    floor = max(scale / (20 * 2.2**level), 6 * edge.sag, 2 * edge.length / _MOST_POINTS)
-    ratio = np.exp(1.1 / (1 + 0.15 * level))
-    depths = floor * ratio ** np.arange(max(np.log(2.5 * scale / floor) / np.log(ratio), 1))
+    span = scale / 1.2**level
+    floor = max(scale / (30 * 2.2**level), 6 * edge.sag, edge.length / _MOST_POINTS)
+    # Counts and taper minimise the residual of r^(2/3)·cos(2θ/3) in a plane wedge.
+    places = np.linspace(1, 0, 6 + 3 * level // 2) ** 1.3
+    depths = 2.5 * scale * min(floor / (2.5 * scale), 0.2) ** places
     wedge = 2 * np.pi - edge.angle
     parts, ends = [], []
-    for depth in depths:
-        clearance = depth * np.sin(min(0.38 * wedge, np.pi / 2))
-        for tilt in (-0.12 * wedge, 0.12 * wedge):
+    for depth, place in zip(depths, places, strict=True):
+        clearance = depth * np.sin(min((0.5 - _TILT) * wedge, np.pi / 2))
+        # Separate sources leave a ripple of exp(-2π·clearance/step). It matters least on the
+        # innermost lines, which hold most of the sources.
+        step = min((0.7 + 0.6 * place**2) * clearance, span / 3)
+        for tilt in (-_TILT * wedge, _TILT * wedge):
             # Running past the ends lets the line act as its own mirror image in an end wall.
             overhang = 0.0 if edge.closed else max(span / 2, depth)
-            points = _parallel(edge, depth, tilt, overhang, min(0.8 * clearance, span / 3))
+            points = _parallel(edge, depth, tilt, overhang, step)
             valid = clear_of(domain, points, 0.6 * clearance)
             for run in _runs(valid):
                 blocked = (run.start > 0, run.stop < len(points))
                 parts.append(_splines(points[run], max(span, depth), depth, blocked))
-                if depth == floor:
+                if place == 1:
                     ends += [points[run][i] for i, cut in zip((0, -1), blocked, strict=True) if cut]
     seeds = np.reshape(ends, (-1, 3))
     corners = NearSources(seeds=seeds, spacings=np.full(len(seeds), 2 * floor))
-    return EdgeSources(Lines.join(parts), span, floor, corners)
+    # A line has this many more splines than spans, and the nodes must hold them all.
+    along = edge.length / (edge.length / span + _DEGREE + 1)
+    return EdgeSources(Lines.join(parts), along, floor, corners)
 
 
 def _parallel(edge: Edge, depth: float, tilt: float, overhang: float, step: float) -> Array:

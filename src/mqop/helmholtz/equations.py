@@ -19,9 +19,8 @@ class Equations:
     ----------
     measures
         The area or volume that each point stands for.
-    weights
-        Row weights. They make the weighted residual at the locally resolved length comparable
-        to the error's energy, for any kind of row and in any units.
+    lengths
+        The shortest length that the basis resolves at each point.
     c, d
         ``c·z + d·Dz`` is the trace of z that Green's identity pairs with the residual.
     """
@@ -34,7 +33,15 @@ class Equations:
     c: Array
     d: Array
     measures: Array
-    weights: Array
+    lengths: Array
+
+    @property
+    def weights(self) -> Array:
+        """Row weights, with which a residual that varies over `lengths` measures the error's
+        energy, for any kind of row and in any units."""
+        if self.normals is None:
+            return np.sqrt(self.measures) * self.lengths
+        return np.sqrt(self.measures * self.lengths)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -91,9 +98,8 @@ def on_boundary(problem: Helmholtz, samples: SurfaceSamples, lengths: Array) -> 
     # On a field that meets its condition, this trace is z/b, or −(∂z/∂n)/a where b is zero.
     norm = np.abs(a * lengths) ** 2 + np.abs(b) ** 2
     c, d = b.conj() / norm, -a.conj() * lengths**2 / norm
-    weights = np.sqrt(samples.areas * lengths)
     return Equations(
-        points, normals, a, b, g - a * values - b * slopes, c, d, samples.areas, weights
+        points, normals, a, b, g - a * values - b * slopes, c, d, samples.areas, lengths
     )
 
 
@@ -101,5 +107,4 @@ def in_interior(problem: Helmholtz, points: Array, volumes: Array, lengths: Arra
     """Return the differential equation."""
     zero, one = np.broadcast_to(0.0, len(points)), np.broadcast_to(1.0, len(points))
     f, minus_one = problem._f(points), np.broadcast_to(-1.0, len(points))
-    weights = np.sqrt(volumes) * lengths
-    return Equations(points, None, zero, one, f, minus_one, zero, volumes, weights)
+    return Equations(points, None, zero, one, f, minus_one, zero, volumes, lengths)

@@ -123,7 +123,8 @@ class _WeightedRows:
             interior = [Rows(rows.points, basis.k**2, laplacian=True)]
             for epsilon in np.unique(basis.epsilons):
                 (columns,) = np.nonzero(basis.epsilons == epsilon)
-                self._sums.append((columns, DirectSum(interior, basis.centers[columns], epsilon)))
+                part = DirectSum(interior, basis.centers[columns], epsilon, huge=False)
+                self._sums.append((columns, part))
 
     def apply(self, x: Array) -> Array:
         if self._sums:

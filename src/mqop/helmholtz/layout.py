@@ -26,6 +26,8 @@ class Layout:
         Sources and multiquadrics added where the residual was large.
     edges
         For the index of an edge that has line sources: their level, and the sources.
+    local
+        Whether the field has proved rough on the wall, so that it is refined place by place.
     """
 
     far: int
@@ -33,6 +35,7 @@ class Layout:
     voxels: Voxels
     near: NearSources = field(default_factory=NearSources)
     edges: dict[int, tuple[int, EdgeSources]] = field(default_factory=dict)
+    local: bool = False
 
     def __len__(self) -> int:
         lines = sum(len(sources.lines.heads) for _, sources in self.edges.values())

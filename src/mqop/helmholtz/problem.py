@@ -136,7 +136,7 @@ class Helmholtz:
             self._f(self.domain._sample_interior(8, 0))
 
     def _fingerprint(self) -> str:
-        """Hash the geometry, k and densely sampled data, to recognise this problem in a later run."""
+        """Hash the geometry, k and densely sampled data, to know this problem in a later run."""
         domain, free = self.domain, self._free_field()
         parts = [np.array(self.k), free.positions, free.strengths]
         parts += [array for _, array in sorted(domain._to_arrays().items())]

@@ -14,6 +14,7 @@ from mqop.helmholtz.edge_sources import edge_scale, edge_sources
 from mqop.helmholtz.exterior import near_sources
 from mqop.helmholtz.layout import Layout
 from mqop.helmholtz.problem import Helmholtz
+from mqop.helmholtz.thin_walls import thin_wall_sources
 
 _GROWTH = 1.5
 _SMOOTH_GAIN = 4.0  # a field is smooth while growing the whole basis cuts the residual this much
@@ -29,15 +30,19 @@ def refine(problem: Helmholtz, last: Attempt, before: Attempt | None) -> Layout:
     if before is None:
         smooth = last.misfit < _SMOOTH_MISFIT
     else:
-        local = len(layout.near.points) > len(before.layout.near.points) or layout.edges
-        smooth = not local and last.misfit * _SMOOTH_GAIN < before.misfit
+        smooth = not layout.local and last.misfit * _SMOOTH_GAIN < before.misfit
     if inside and (inside[0] > on_wall / 10 or not layout.far):
         layout = _refine_volume(problem, layout, last)
     if not layout.far:
         return layout
     if smooth or (inside and inside[0] > 3 * on_wall):
         return replace(layout, far=int(_GROWTH * layout.far))
-    return _refine_wall(problem, replace(layout, far=int(1.15 * layout.far)), last)
+    finer = _refine_wall(problem, replace(layout, far=int(1.15 * layout.far)), last)
+    if layout.local:
+        return finer
+    rng = np.random.default_rng(len(layout))
+    thin = thin_wall_sources(problem.domain, 2 * layout.wall_spacing(problem), rng)
+    return replace(finer, near=finer.near + thin, local=True)
 
 
 def _refine_volume(problem: Helmholtz, layout: Layout, last: Attempt) -> Layout:
@@ -56,7 +61,7 @@ def _refine_volume(problem: Helmholtz, layout: Layout, last: Attempt) -> Layout:
 
 
 def _refine_wall(problem: Helmholtz, layout: Layout, last: Attempt) -> Layout:
-    """Put more line sources behind the edges, and point sources behind the walls, that fit worst."""
+    """Put more sources behind the edges and the walls that fit worst."""
     rows, misfit = last.checked[0], last.misfits[0]
     assert rows.normals is not None
     # The first near sources are as dense as the far ones; each generation halves the spacing.
@@ -65,7 +70,7 @@ def _refine_wall(problem: Helmholtz, layout: Layout, last: Attempt) -> Layout:
     room = max(int((_GROWTH - 1) * len(layout)), 100)
 
     layout, claimed = _refine_edges(problem, layout, rows.points, misfit, spacings, room)
-    misfit = np.where(claimed, 0, misfit)
+    misfit = np.where(claimed, misfit / 20, misfit)
     if misfit.sum() < 0.1 * last.misfits[0].sum():
         room //= 3
 
@@ -92,18 +97,24 @@ def _refine_edges(
         return layout, np.zeros(len(points), bool)
     scales = np.array([edge_scale(domain, edge, problem.k) for edge in edges])
     distances, nearest = Polylines([edge.points for edge in edges], scales / 4).nearest(points)
-    beside = distances < 0.5 * np.minimum(scales[nearest], 2 * spacings)
+    re_entrant = np.array([edge.angle > 1.1 * np.pi for edge in edges])
+    reach = np.where(
+        re_entrant[nearest], scales[nearest], np.minimum(scales[nearest] / 2, spacings)
+    )
+    beside = distances < reach
     sums = np.bincount(nearest[beside], misfit[beside], len(edges))
     lengths = np.array([edge.length for edge in edges])
     costs = 10 * (lengths / scales + 4)
     # An edge that is sure to be singular need not prove it: least squares smears its residual.
-    sure = np.array([edge.angle > 1.1 * np.pi for edge in edges])
+    sure = re_entrant.copy()
     sure[list(layout.edges)] = False
-    merits = sums / costs * np.where(sure, 30, 1)
+    merits = sums / costs
     worthwhile = merits > 0.5 * misfit.sum() / (len(layout) + room)
-    chosen = [i for i in np.argsort(-merits)[:_MOST_EDGES] if worthwhile[i]]
+    if sure.any():
+        worthwhile = sure | (worthwhile & re_entrant)
+    chosen = [i for i in np.lexsort((-merits, ~sure))[:_MOST_EDGES] if worthwhile[i]]
 
-    finer, done, limit = dict(layout.edges), [], len(layout) + max(2 * room, 600)
+    finer, done, limit = dict(layout.edges), [], len(layout) + max(2 * room, 1000)
     for index in chosen:
         level = finer[index][0] + 1 if index in finer else 0
         finer[index] = level, edge_sources(domain, edges[index], problem.k, level)

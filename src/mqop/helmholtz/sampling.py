@@ -12,7 +12,8 @@ from mqop.helmholtz.layout import Layout
 from mqop.helmholtz.problem import Helmholtz
 from mqop.operators.basis import Basis
 
-_FIT_DENSITY, _CHECK_DENSITY = 3.0, 10.0  # points for each basis function that they hold
+# Points for each basis function that they hold. Graded sources are less evenly held than far ones.
+_FIT_DENSITY, _LOCAL_DENSITY, _CHECK_DENSITY = 3.0, 5.0, 16.0
 # However small the basis, the check must find narrow features of the data.
 _LEAST_ON_WALL, _LEAST_INSIDE = 6000, 30_000
 _HELD_BACK = 4  # of a point cloud, every fourth point is kept for the check
@@ -40,13 +41,10 @@ class Sampler:
 
     def equations(self, *, check: bool) -> list[Equations]:
         """Return the boundary's equations, then the interior's if the basis needs them."""
-        density = _FIT_DENSITY
-        if check:
-            least = _LEAST_ON_WALL * self.resolution.coarsest**2 / self.problem.domain.area
-            density = max(_CHECK_DENSITY, least)
+        density = _CHECK_DENSITY if check else _LOCAL_DENSITY if self.layout.local else _FIT_DENSITY
         result = [self._on_wall(self._wall(density, check))]
         if self.layout.centers:
-            count = int((_CHECK_DENSITY if check else 2) * self.layout.centers)
+            count = int((10 if check else 2) * self.layout.centers)
             inside = self._inside(max(count, _LEAST_INSIDE) if check else count, check)
             result.append(self._in_volume(*inside))
         return result
@@ -80,7 +78,10 @@ class Sampler:
     def _wall(self, density: float, check: bool) -> SurfaceSamples:
         domain = self.problem.domain
         if domain._surface is not None:
-            return sample_surface(domain._surface, self.resolution, density, self._rng, cover=check)
+            resolution = self.resolution
+            if check:
+                resolution = resolution.at_most(np.sqrt(density * domain.area / _LEAST_ON_WALL))
+            return sample_surface(domain._surface, resolution, density, self._rng, cover=check)
         pool = self.problem._walls.probes
         rows = self._from_cloud(len(pool.faces), 3 * density * len(self.layout), check)
         areas = pool.areas[rows] * (domain.area / pool.areas[rows].sum())

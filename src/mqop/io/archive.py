@@ -37,7 +37,7 @@ class _NewerFormatError(Exception):
 
 
 def save(u: Solution, path: str | os.PathLike[str]) -> None:
-    """Write a solution, with its domain, to exactly `path`. An older file is replaced in one step."""
+    """Write a solution, with its domain, to exactly `path`, replacing it in one step."""
     if not isinstance(u, Solution):
         raise InputError(f"save takes a solution and then a path, not {u!r:.60}.")
     basis, free = u._field.basis, u._field.free

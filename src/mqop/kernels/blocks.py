@@ -21,6 +21,13 @@ _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1))
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
 
 
+@kernel(fastmath=_EXACT_ORDER, inline="always")
+def _series(c: tuple[float, ...], x: float) -> float:
+    """Horner's rule, written out: a loop over a tuple would stop the caller from vectorising."""
+    high = ((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]
+    return ((((high * x + c[6]) * x + c[7]) * x + c[8]) * x + c[9]) * x + c[10]
+
+
 @kernel(fastmath=_EXACT_ORDER)
 def _wave_row(
     point: Array, direction: Array, sources: Array, wave: Array, values: Array, slopes: Array
@@ -39,11 +46,7 @@ def _wave_row(
         turns = np.floor(angle * (1 / math.pi) + 0.5)
         angle = (angle - turns * _PI_HEAD) - turns * _PI_TAIL
         sign = 1.0 - 2.0 * (turns - 2.0 * np.floor(0.5 * turns))
-        square = angle * angle
-        cosine = sine = 0.0
-        for n in range(11):
-            cosine = cosine * square + _COSINE[n]
-            sine = sine * square + _SINE[n]
+        cosine, sine = _series(_COSINE, angle * angle), _series(_SINE, angle * angle)
         value = sign * cosine * inverse
         radial = -(kappa * sign * sine * angle + gamma * sign * cosine + value) * inverse
         values[j] = value
@@ -97,7 +100,7 @@ def line_source_block(
     values: Array,
     slopes: Array,
 ) -> None:
-    """Column j sums the sources from ``heads[j]`` on, times ``weights[offsets[j]:offsets[j+1]]``."""
+    """One column for each weighted run of sources, as `operators.basis.Lines` describes."""
     row_values, row_slopes = np.empty(sources.shape[1]), np.empty(sources.shape[1])
     for i in range(start, stop):
         _wave_row(points[i], directions[i], sources, wave, row_values, row_slopes)
