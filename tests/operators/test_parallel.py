@@ -74,7 +74,9 @@ def test_without_avx512(tmp_path):
 
 def portable_errors():
     interior, boundary, _ = nodes(200, 0)
-    x = vectors(200)
+    x, block = vectors(200), vectors((200, 8), complex)
+    A = CollocationOperator(interior, boundary, 1 - 1j, 2, summation="direct")
+    yield error(A @ block, matrix(interior, boundary, 1 - 1j, 2) @ block)
     for epsilon, summation in [(1, "fast"), *((e, "direct") for e in (1, 1e18, 3e19, 1e40))]:
         A = CollocationOperator(interior, boundary, epsilon, epsilon, summation=summation)
         yield error(A @ x, matrix(interior, boundary, epsilon, epsilon) @ x)

@@ -24,7 +24,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
-from mqop.kernels.lanes import WIDTH, Code, Index, Lanes, Table, vector_loop
+from mqop.kernels.lanes import WIDTH, Code, Index, Lanes, Table, aligned_zeros, vector_loop
 from mqop.kernels.roots import reciprocal_root
 from mqop.kernels.tasks import run_tasks
 
@@ -41,8 +41,8 @@ _BLOCK = 4 * WIDTH
 # Sources are taken in tiles that stay in the first-level cache. Each tile is summed apart, which
 # also keeps rounding errors from growing with the number of sources.
 _TILE = 128
-# Half of the 32 vector registers hold sums.
-_MOST_SUMS = 16
+# Vectors of sums that fit in the registers with AVX-512, and without.
+_MOST_SUMS, _FEW_SUMS = 16, 4
 
 
 def pack(*columns: Array) -> Array:
@@ -114,9 +114,10 @@ def _compiled(variant: str) -> Any:
         out: Array,
     ) -> None:
         lower, upper = start * _BLOCK, stop * _BLOCK
+        held = aligned_zeros(len(out) * _TILE * _BLOCK).reshape(len(out), _TILE, _BLOCK)
         for first in range(0, len(weights), _TILE):
-            last = min(first + _TILE, len(weights))
-            _tile((variant, lower, upper, first, last, targets, sources, constants, weights, out))
+            tile = weights[first : first + _TILE]
+            _tile((variant, lower, upper, first, targets, sources, constants, tile, held, out))
 
     # numba names cache files after the function. Were the variants to share a name, two processes
     # compiling at once could file one variant's code under another's key.
@@ -131,31 +132,57 @@ def _tile(
     lower: Index,
     upper: Index,
     first: Index,
-    last: Index,
     targets: Table,
     sources: Table,
     constants: Table,
     weights: Table,
+    held: Table,
     out: Table,
 ) -> None:
     form, role, width, size = variant.split("-")
     channels, columns = CHANNELS[form], int(width)
-    count = min(_BLOCK // WIDTH, max(1, _MOST_SUMS // (channels * columns)))
+    room = _MOST_SUMS if code.supports("avx512f") else _FEW_SUMS
     c = [constants.broadcast(i) for i in range(3)]
-    with code.loop(lower, upper, count * WIDTH) as i:
-        sums = [[code.sum(count) for _ in range(columns)] for _ in range(channels)]
-        with code.loop(first, last) as j:
-            ends = [lambda n: targets.load(n, i, count=count), lambda n: sources.broadcast(n, j)]
-            row, center = ends if role == "targets" else ends[::-1]
-            d = [row(axis) - center(axis) for axis in range(3)]
-            q = c[0] + d[0] * d[0] + d[1] * d[1] + d[2] * d[2]
-            entries = _entries(form, d, q, reciprocal_root(code, q, size == "huge"), c, row)
-            for column in range(columns):
-                weight = weights.broadcast(j, column)
-                for channel, entry in enumerate(entries):
-                    sums[channel][column].add(entry * weight)
-        for channel, column in np.ndindex(channels, columns):
-            out.add(sums[channel][column].value, channel, column, i)
+
+    def compute(i: Index, j: Index, count: int) -> list[Lanes]:
+        ends = [
+            lambda n: targets.load(n, i, count=count),
+            lambda n: sources.broadcast(n, first + j),
+        ]
+        row, center = ends if role == "targets" else ends[::-1]
+        d = [row(axis) - center(axis) for axis in range(3)]
+        q = c[0] + d[0] * d[0] + d[1] * d[1] + d[2] * d[2]
+        return _entries(form, d, q, reciprocal_root(code, q, size == "huge"), c, row)
+
+    if channels * columns <= room // 2 or room == _MOST_SUMS:
+        count = min(_BLOCK // WIDTH, room // (channels * columns))
+        with code.loop(lower, upper, count * WIDTH) as i:
+            sums = [[code.sum(count) for _ in range(columns)] for _ in range(channels)]
+            with code.loop(0, weights.shape[0]) as j:
+                for totals, entry in zip(sums, compute(i, j, count), strict=True):
+                    for column, total in enumerate(totals):
+                        total.add(entry * weights.broadcast(j, column))
+            for channel, column in np.ndindex(channels, columns):
+                out.add(sums[channel][column].value, channel, column, i)
+        return
+
+    # The sums would spill from the registers, so hold a tile's entries and pass over them again.
+    count, group = _BLOCK // WIDTH, min(columns, room)
+    with code.loop(lower, upper, _BLOCK) as i:
+        with code.loop(0, weights.shape[0]) as j:
+            for channel, entry in enumerate(compute(i, j, count)):
+                held.store(entry, channel, j, 0)
+        with (
+            code.loop(0, channels) as part,
+            code.loop(0, columns, group) as left,
+            code.loop(0, _BLOCK, WIDTH) as lane,
+        ):
+            totals = [code.sum() for _ in range(group)]
+            with code.loop(0, weights.shape[0]) as j:
+                for column, total in enumerate(totals):
+                    total.add(held.load(part, j, lane) * weights.broadcast(j, left + column))
+            for column, total in enumerate(totals):
+                out.add(total.value, part, left + column, i + lane)
 
 
 def _entries(
