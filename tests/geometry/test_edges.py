@@ -56,6 +56,13 @@ def test_shallow_ridges_and_valleys_between_flat_walls():
     assert found[200, False] == found[160, False] == 1
 
 
+def test_the_hips_of_a_flat_roof_meet_at_its_top():
+    points, triangles = prism(circle(4, 3))
+    points[-1, 2] += 0.6
+    bend = np.degrees(np.arccos(1 / (1 + 2 * (0.6 / 3) ** 2)))
+    assert census(solid(points, triangles))[round(180 - bend), False] == 4
+
+
 def test_a_cone_meets_a_pipe_in_a_loop():
     found = census(solid(*revolve([(1, 0), (1, 2), (1 + np.tan(np.pi / 6), 3)], 48)))
     assert found == {(90, True): 1, (210, True): 1, (60, True): 1}

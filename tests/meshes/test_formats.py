@@ -65,14 +65,16 @@ def test_whole_files_read_and_cut_ones_never_give_a_part(tmp_path, capfd, form):
 
 
 @pytest.mark.parametrize("suffix", ["stl", "obj", "off", "inp", "mesh", "bdf", "su2"])
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_text_as_windows_saves_it(tmp_path, suffix, encoding):
+@pytest.mark.parametrize(
+    ("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("ascii", "\r")]
+)
+def test_text_as_editors_save_it(tmp_path, suffix, encoding, newline):
     points, cells = l_shape()
     mesh = meshio.Mesh(points, [("hexahedron", cells)])
     if suffix in ("stl", "obj", "off"):
         points, triangles = cube((0, 0, 0), (1, 1, 3))
         mesh = meshio.Mesh(points, [("triangle", triangles)])
-    text = write(tmp_path / f"a.{suffix}", mesh).read_text().replace("\n", "\r\n")
+    text = write(tmp_path / f"a.{suffix}", mesh).read_text().replace("\n", newline)
     path = written(tmp_path, f"B.{suffix.upper()}", text.encode(encoding))
     assert read_domain(path).volume == pytest.approx(3)
 
@@ -149,6 +151,13 @@ def test_abaqus_assembly_with_acoustic_elements(tmp_path):
     assert areas(domain) == {"Inlet": 6, "floor": 4}
     inlet = domain._surface.triangles[domain._group_faces("Inlet")]
     assert np.allclose(domain._surface.vertices[inlet, 0], -1)
+
+
+def test_medit_text_keeps_its_digits(tmp_path):
+    points = np.column_stack([0.1 * HEXAHEDRON + [400_000, 800_000, 0], np.zeros(8)])
+    text = f"MeshVersionFormatted 1\nDimension 3\nVertices\n8\n{rows(points)}"
+    text += "Hexahedra\n1\n1 2 3 4 5 6 7 8 0\nEnd\n"
+    assert read_domain(written(tmp_path, "a.mesh", text)).volume == pytest.approx(1e-3)
 
 
 def test_su2_markers_keep_their_names(tmp_path):

@@ -49,6 +49,16 @@ def test_faces_in_two_groups_or_none(gmsh, tmp_path, version, binary):
     assert areas == pytest.approx({"Einlaß 1": 1, 9: 2}, rel=5e-4)
 
 
+@pytest.mark.parametrize("suffix", ["inp", "med", "su2"])
+def test_names_survive_other_formats(gmsh, tmp_path, suffix):
+    gmsh.model.occ.addBox(0, 0, 0, 1, 2, 3)
+    gmsh.model.occ.synchronize()
+    gmsh.model.addPhysicalGroup(2, [1], name="entrée")
+    gmsh.model.addPhysicalGroup(3, [1], name="air")
+    domain = read_domain(save(gmsh, tmp_path / f"a.{suffix}", MeshSizeMin=2))
+    assert domain.groups["entrée"].area == pytest.approx(6) and "air" not in domain.groups
+
+
 def test_a_partitioned_mesh(gmsh, tmp_path):
     pipe(gmsh)
     gmsh.model.addPhysicalGroup(2, [2], name="inlet")

@@ -67,7 +67,12 @@ def mesh_domain(mesh: Mesh, scale: float = 1.0) -> MeshDomain:
     else:
         polygons = np.concatenate([polygons_of(kind, cells) for kind, cells in blocks])
 
+    # A large surface would otherwise be held several times over.
+    tags, cells = mesh.tags, (points, blocks) if solid else None
+    del mesh, blocks
+
     vertices, triangles, bulges, parents = triangulate(points, polygons)
+    polygons = polygons[:, :4].astype(np.int32)
     triangles, sources = close(vertices, triangles, flat=bulges is None, repairs=repairs)
     parents = parents[sources]
     surface = Surface(vertices, triangles, None if bulges is None else bulges[sources])
@@ -75,8 +80,8 @@ def mesh_domain(mesh: Mesh, scale: float = 1.0) -> MeshDomain:
     if inward.any() and not solid:
         repairs.append(f"Turned {inward.sum():,} of {counted(len(inward), 'face')} outward.")
     surface = _canonical(surface.flipped(inward))
-    groups = _groups(mesh.tags, renumber, polygons, parents, surface.areas, repairs)
-    return MeshDomain(surface, groups, repairs, (points, blocks) if solid else None)
+    groups = _groups(tags, renumber, polygons, parents, surface.areas, repairs)
+    return MeshDomain(surface, groups, repairs, cells)
 
 
 def _usable_blocks(mesh: Mesh) -> Blocks:
@@ -120,7 +125,8 @@ def _distinct_points(
     if not used.all():
         repairs.append(f"Dropped {counted(int((~used).sum()), 'point')} that no cell uses.")
     with np.errstate(over="ignore", invalid="ignore"):
-        points = given[used].astype(float) * scale
+        points = given[used].astype(float, copy=False)
+        points *= scale
     if not np.isfinite(points).all():
         raise InputError("a point has a NaN or infinite coordinate. Export the mesh again.")
     check_extent(points, "the mesh")

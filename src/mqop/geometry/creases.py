@@ -41,18 +41,26 @@ def creases(bends: Array, faces: Array, ends: Array, directions: Array) -> Array
     if not len(doubtful):
         return real
     verdicts = [_judge(doubtful, bends, faces, directions, level) for level in _COPLANAR]
-    facet, on_curve, framed = np.array(verdicts).transpose(1, 0, 2)
-    real[doubtful[facet.any(axis=0)]] = False
-    removable = real[doubtful] & ((size[doubtful] < SHARP) | on_curve[0])
-    return _prune(real, doubtful[removable], framed[0, removable], ends, directions, bends)
+    found = np.zeros((3, len(bends)), bool)
+    found[:, doubtful] = verdicts[0]
+    found[0, doubtful] |= verdicts[1][0]
+    edges = np.flatnonzero(real & ~found[0])
+    _, on_curve, framed = found[:, edges]
+    shallow = size[edges] < SHARP
+    certain = ~shallow & ~on_curve
+    # The irregular triangles of a curved wall offer many shallow paths from one rim to another.
+    touches = np.isin(ends[edges], ends[edges[certain]]) & (framed | ~(shallow & on_curve))[:, None]
+    real[:] = False
+    real[edges] = _held(touches.ravel(), framed, ends[edges], directions[edges], bends[edges])
+    return real
 
 
 def _judge(
     doubtful: Array, bends: Array, faces: Array, directions: Array, coplanar: float
-) -> tuple[Array, Array, Array]:
+) -> Array:
     """Join nearly coplanar faces into plates, and compare each edge with its plates' borders.
 
-    Returns whether it is a facet's edge, whether both plates have gentle borders, and whether both
+    The rows say whether it is a facet's edge, whether both plates have gentle borders, and whether both
     have sharp ones.
     """
     size = np.abs(bends)
@@ -69,7 +77,7 @@ def _judge(
     # The first and last edges of a row of facets have such a neighbour to one side only.
     beside = ((shares > _LIKENESS) & amid[others]).any(axis=(1, 2)) & (size[doubtful] < SHARP)
     framed = np.isin(plates[doubtful], plates[size >= SHARP]).all(axis=1)
-    return amid[doubtful] | beside, (others >= 0).any(axis=2).all(axis=1), framed
+    return np.array([amid[doubtful] | beside, (others[:, :, 0] >= 0).all(axis=1), framed])
 
 
 def _borders(plates: Array, soft: Array, size: Array, wanted: Array) -> Array:
@@ -88,38 +96,34 @@ def _borders(plates: Array, soft: Array, size: Array, wanted: Array) -> Array:
     return table[rows.reshape(wanted.shape)]
 
 
-def _prune(
-    real: Array, removable: Array, framed: Array, ends: Array, directions: Array, bends: Array
-) -> Array:
-    """Remove the removable edges that have a free end, until there are none.
+def _held(anchored: Array, framed: Array, ends: Array, directions: Array, bends: Array) -> Array:
+    """Return the edges that are left when those with a free end are removed, again and again.
 
-    An end is held by a certain edge or by a smooth continuation. Between `framed` plates, which
-    have sharp edges of their own as the sides of a hipped roof do, any other edge holds it.
+    Ends 2e and 2e + 1 belong to edge e. An end is held if it is `anchored` or has a smooth
+    continuation. Between `framed` plates, which have sharp edges of their own as the sides of a
+    hipped roof do, any other such edge holds it.
     """
-    real[removable] = False
-    vertices = ends[removable].ravel()
-    anchored = np.isin(vertices, ends[real])
-    # Ends 2e and 2e + 1 belong to removable edge e. List the pairs of them that meet.
+    vertices = ends.ravel()
     order = np.argsort(vertices, kind="stable")
     a = np.concatenate([order[:-gap] for gap in range(1, _BORDERS)])
     b = np.concatenate([order[gap:] for gap in range(1, _BORDERS)])
     meet = vertices[a] == vertices[b]
     a, b = np.r_[a[meet], b[meet]], np.r_[b[meet], a[meet]]
-    leaving = (directions[removable, None] * [[1], [-1]]).reshape(-1, 3)
-    ratio = bends[removable[a // 2]] / bends[removable[b // 2]]
+    leaving = (directions[:, None] * [[1], [-1]]).reshape(-1, 3)
+    ratio = bends[a // 2] / bends[b // 2]
     smooth = (-dot(leaving[a], leaving[b]) > np.cos(SHARP)) & (ratio > 0.5) & (ratio < 2)
-    holds = smooth | (framed[a // 2] & framed[b // 2])
+    holds = ~anchored[a] & (smooth | (framed[a // 2] & framed[b // 2]))
     a, b = a[holds], b[holds]
 
     supports = np.bincount(a, minlength=len(vertices)) + anchored
-    held_by: list[list[int]] = [[] for _ in removable]
+    held_by: list[list[int]] = [[] for _ in bends]
     for end, edge in zip(a.tolist(), (b // 2).tolist(), strict=True):
         held_by[edge].append(end)
-    real[removable] = True
+    kept = np.ones(len(bends), bool)
     free = (np.flatnonzero(supports == 0) // 2).tolist()
     while free:
-        if real[removable[edge := free.pop()]]:
-            real[removable[edge]] = False
+        if kept[edge := free.pop()]:
+            kept[edge] = False
             supports[held_by[edge]] -= 1
             free += [end // 2 for end in held_by[edge] if not supports[end]]
-    return real
+    return kept

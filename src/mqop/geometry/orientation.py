@@ -23,18 +23,7 @@ def inward_faces(surface: Surface) -> Array:
     Faces are made to agree with their neighbours, and then each connected sheet is probed on both
     sides. A sheet that is neither all right nor all wrong passes through another.
     """
-    count = len(surface.triangles)
-    first, second, sharing = pair_sides(surface.triangles)
-    plain = sharing[first] == 2
-    first, second = first[plain], second[plain]
-    # Item 2f stands for face f as it is, and 2f + 1 for that face turned over.
-    clash = surface.triangles.ravel()[first] == surface.triangles.ravel()[second]
-    a, b = 2 * (first // 3), 2 * (second // 3) + clash
-    root = components(2 * count, np.r_[a, a ^ 1], np.r_[b, b ^ 1])
-    if (one_sided := root[::2] == root[1::2]).any():
-        raise InputError(_crossing(surface.vertices[surface.triangles[one_sided.argmax(), 0]]))
-    sheets, turned = np.divmod(root[::2], 2)
-
+    sheets, turned = _sheets(surface)
     flat = Surface(surface.vertices, surface.triangles)
     faces, weights = _probes(flat.areas, sheets)
     places = (np.random.default_rng(0).dirichlet(np.ones(3), len(faces)) + 0.01) / 1.03
@@ -43,13 +32,28 @@ def inward_faces(surface: Surface) -> Array:
     normals *= step * (1 - 2 * turned[faces, None])
     tree = Tree(flat)
     votes = tree.encloses(points + normals).astype(int) - tree.encloses(points - normals)
-    verdict = np.where(np.bincount(sheets[faces], votes * weights, count) > 0, 1, -1)
+    verdict = np.where(np.bincount(sheets[faces], votes * weights) > 0, 1, -1)
     faulty = votes != verdict[sheets[faces]]
     if weights[faulty].sum() > _FAULTY_SHARE * weights.sum():
         if not votes.any():
             raise InputError("it encloses no volume. mqop needs a 3D region.")
         raise InputError(_crossing(points[(faulty * weights).argmax()]))
     return (verdict[sheets] > 0) != (turned == 1)
+
+
+def _sheets(surface: Surface) -> tuple[Array, Array]:
+    """Return the first face of each face's sheet, and 1 where it must turn to agree with that."""
+    first, second, sharing = pair_sides(surface.triangles)
+    plain = sharing[first] == 2
+    first, second = first[plain], second[plain]
+    # Item 2f stands for face f as it is, and 2f + 1 for that face turned over.
+    clash = surface.triangles.ravel()[first] == surface.triangles.ravel()[second]
+    a, b = (2 * (first // 3)).astype(np.int32), (2 * (second // 3) + clash).astype(np.int32)
+    del first, second, sharing
+    root = components(2 * len(surface.triangles), np.r_[a, a ^ 1], np.r_[b, b ^ 1])
+    if (one_sided := root[::2] == root[1::2]).any():
+        raise InputError(_crossing(surface.vertices[surface.triangles[one_sided.argmax(), 0]]))
+    return np.divmod(root[::2], 2)
 
 
 def _probes(areas: Array, sheets: Array) -> tuple[Array, Array]:

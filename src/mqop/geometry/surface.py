@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from mqop._base.checks import Array
 from mqop.geometry.vectors import bounds_of, dot, norm, unit
+
+_CHUNK = 1 << 16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,11 +81,12 @@ class Surface:
         faces = np.arange(len(self.triangles))
         center = bounds_of(self.vertices).mean(axis=0)
         areas, volume = np.zeros(len(faces)), 0.0
-        for i, j in np.ndindex(len(roots), len(roots)):
+        parts = np.array_split(faces, len(faces) // _CHUNK + 1)
+        for part, i, j in product(parts, range(len(roots)), range(len(roots))):
             u, v = roots[i], roots[j] * (1 - roots[i])
-            points, normals, jacobian = self.locate(faces, np.array([[1 - u - v, u, v]]))
+            points, normals, jacobian = self.locate(part, np.array([[1 - u - v, u, v]]))
             share = 2 * weights[i] * weights[j] * (1 - u) * jacobian
-            areas += share
+            areas[part] += share
             volume += float(share @ dot(points - center, normals)) / 3
         return areas, volume
 

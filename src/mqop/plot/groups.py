@@ -60,7 +60,9 @@ def groups(domain: Domain, *, ax: Any = None) -> Any:
         ax.add_collection3d(
             Poly3DCollection(corners, facecolors=colours, edgecolors=colours, linewidths=0.3)
         )
-        entries = list(zip(map(_label, keys[:_MOST_LABELS]), palette, strict=False))
+        entries: list[tuple[str, Any]] = list(
+            zip(map(_label, keys[:_MOST_LABELS]), palette, strict=False)
+        )
         entries += [("in no group", _GREY)] * bool((labels < 0).any())
         ax.legend(
             handles=[Patch(color=colour, label=label) for label, colour in entries],

@@ -1,6 +1,5 @@
 """Gmsh's MSH 2.2 and 4.1, as text or binary."""
 
-import codecs
 import re
 from collections import defaultdict
 from pathlib import Path
@@ -12,7 +11,7 @@ from mqop._base.errors import InputError
 from mqop.geometry.assembly import Mesh, Tag
 from mqop.geometry.cells import SURFACE_TYPES, corner_count
 from mqop.io.meshes.others import read_with_meshio
-from mqop.io.meshes.scanning import Scanner, positions
+from mqop.io.meshes.scanning import Scanner, needs_decoding, positions
 from mqop.io.text import read_text
 
 _TYPES = {
@@ -47,7 +46,7 @@ Block = tuple[str, Array, Array]
 def read_gmsh(path: Path) -> Mesh:
     """Read a ``.msh`` file. Ansys shares the suffix, and is left to meshio."""
     data = path.read_bytes()
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, b"$\0", b"\0$")):
+    if needs_decoding(data[:1024]):
         data = read_text(path).encode()
     header = _FORMAT.search(data)
     if header is None and data.lstrip().startswith(b"("):
@@ -63,7 +62,7 @@ def read_gmsh(path: Path) -> Mesh:
     if "Nodes" not in sections or "Elements" not in sections:
         raise ValueError("it has no $Nodes or no $Elements")
     if header[1] == b"4":
-        surfaces = {}
+        surfaces: dict[int, Array] = {}
         for name in {"Entities", "PartitionedEntities"} & set(sections):
             surfaces |= _surface_groups(Scanner(sections[name], order), size, name != "Entities")
         ids, points = _nodes_4(Scanner(sections.pop("Nodes"), order), size)

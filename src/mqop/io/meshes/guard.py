@@ -1,6 +1,6 @@
 """Run one of meshio's readers so that it cannot print, exit or hang."""
 
-import codecs
+import ctypes
 import gzip
 import io
 import sys
@@ -15,10 +15,10 @@ from typing import IO, Any
 
 import numpy as np
 
+from mqop.io.meshes.scanning import needs_decoding
 from mqop.io.text import read_text
 
 _LOCK = threading.Lock()
-_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _PATIENCE = 100
 
 
@@ -54,8 +54,7 @@ def _open(path: str | Path, mode: str = "r") -> IO[Any]:
     if "r" not in mode:
         return Path(path).open(mode)
     raw: Any = io.FileIO(path)
-    marked = raw.read(3).startswith(_MARKS)
-    if marked:
+    if needs_decoding(raw.read(1024)):
         raw.close()
         # NumPy's fromfile, which the readers use, needs a real file.
         raw = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
@@ -89,6 +88,10 @@ def guarded_meshio() -> Iterator[None]:
         "open": _open,
         "print": _say_nothing,
         "warn": _say_nothing,
+        # MED keeps names as signed bytes.
+        "chr": lambda code: chr(int(code) % 256 if code < 0 else code),
+        # Medit's text is rounded to float32 otherwise, however many digits it has.
+        "c_float": ctypes.c_double,
         "gzip": SimpleNamespace(open=_open_gzip),
     }
     with _LOCK, warnings.catch_warnings(), np.errstate(all="ignore"):

@@ -148,6 +148,14 @@ def _block(kind: str, data: Any, points: Array) -> tuple[str, Array]:
     return kind, cells
 
 
+def _as_utf8(name: str) -> str:
+    """Undo the reading of UTF-8 bytes as one letter each, if that is what happened."""
+    try:
+        return name.encode("latin-1").decode().strip("\0 ")
+    except UnicodeError:
+        return name.strip("\0 ")
+
+
 def _numbered(mesh: Any, faces: dict[int, Array], path: Path) -> list[Tag]:
     keys = sorted(filter(_NUMBERS.fullmatch, mesh.cell_data), key=lambda k: k != "gmsh:physical")
     if not keys:
@@ -160,10 +168,10 @@ def _numbered(mesh: Any, faces: dict[int, Array], path: Path) -> list[Tag]:
                 groups[int(number)].append(corners[numbers == number])
     # MED's families each belong to any number of named groups.
     if families := getattr(mesh, "cell_tags", None):
-        named = defaultdict(list)
+        named: dict[str, list[Array]] = defaultdict(list)
         for number in groups:
             for name in families.get(number, []):
-                named[name] += groups[number]
+                named[_as_utf8(name)] += groups[number]
         return [Tag(name, None, arrays) for name, arrays in named.items()]
     names = {
         int(value[0]): name

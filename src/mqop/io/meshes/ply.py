@@ -1,6 +1,5 @@
 """PLY, as text or binary, with any further properties."""
 
-import codecs
 import re
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop.geometry.assembly import Mesh
 from mqop.io.meshes.polygons import polygon_mesh
-from mqop.io.meshes.scanning import Scanner, whole
+from mqop.io.meshes.scanning import Scanner, needs_decoding, whole
 from mqop.io.text import read_text
 
 _ORDERS = {"ascii": None, "binary_little_endian": "<", "binary_big_endian": ">"}
@@ -25,8 +24,8 @@ Property = tuple[str, str, str | None]
 
 def read_ply(path: Path) -> Mesh:
     """Read the vertices and faces of a PLY file."""
-    data = path.read_bytes().removeprefix(codecs.BOM_UTF8)
-    if b"\0" in data[:4]:
+    data = path.read_bytes()
+    if needs_decoding(data[:1024]) and b"format binary" not in data[:1024]:
         data = read_text(path).encode()
     end = re.search(rb"(?<=[\r\n])[ \t]*end_header[ \t]*(\r\n|\n|\r)", data)
     if not data.lstrip().lower().startswith(b"ply") or end is None:

@@ -1,11 +1,20 @@
 """Read runs of numbers from text or binary data."""
 
+import codecs
+import re
 import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from mqop._base.checks import Array
+
+
+def needs_decoding(head: bytes) -> bool:
+    """Say from its first bytes whether a file is text that byte-wise parsing would trip on."""
+    marked = head.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    wide = re.match(rb"(?:[\t-~]\0){4}|(?:\0[\t-~]){4}", head)
+    return marked or bool(wide or re.match(rb"[\t -~]*\r[\t\r -~]{8}", head))
 
 
 def numbers(text: str | bytes, dtype: type = float) -> Array:

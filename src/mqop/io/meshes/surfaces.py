@@ -41,7 +41,8 @@ def read_stl(path: Path) -> Mesh:
             raise ValueError("there is no 'endsolid'")
         solids.append((start[1], _corners(text, start.end(), end.start())))
         position = end.end()
-    groups, used = defaultdict(list), 0
+    groups: dict[tuple[str, ...], list[Array]] = defaultdict(list)
+    used = 0
     several = len({name for name, _ in solids}) > 1
     for name, corners in solids:
         key = (name,) if name and several else ()
