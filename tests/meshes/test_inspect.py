@@ -6,7 +6,7 @@ from solids import l_shape, solid, torus
 
 from mqop import InputError, box
 from mqop.cli import main
-from mqop.plot.groups import groups
+from mqop.plot.boundaries import groups
 
 ODD_NAME = 'in"let" \\ $x^$ \x1b[0m é'
 

@@ -115,7 +115,7 @@ def _save_picture(domain: Domain, path: Path) -> None:
     figure = import_extra("matplotlib.figure", "plot", "--plot").Figure(
         figsize=(11, 5), layout="constrained"
     )
-    from mqop.plot.groups import groups
+    from mqop.plot.boundaries import groups
 
     if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise InputError(f"Cannot save a picture as {path}. End its name with .png, .svg or .pdf.")

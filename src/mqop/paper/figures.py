@@ -10,7 +10,7 @@ from mqop._base.errors import import_extra
 from mqop.io.atomic import atomic_path
 from mqop.paper.measure import Measured
 from mqop.plot import curves
-from mqop.plot.nodes import nodes
+from mqop.plot.node_sets import nodes
 
 _PIXELS = 200
 _PICTURED_NODES = 2154  # the size that the paper's own figures show

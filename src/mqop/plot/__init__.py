@@ -1,6 +1,9 @@
 """Figures. Each function draws on the matplotlib axes `ax`, or on new ones, and returns them."""
 
+from mqop.plot.boundaries import groups
+from mqop.plot.curves import gcv, lcurve, picard
+from mqop.plot.node_sets import nodes
 from mqop.plot.responses import response
 from mqop.plot.slices import field_slice
 
-__all__ = ["field_slice", "response"]
+__all__ = ["field_slice", "gcv", "groups", "lcurve", "nodes", "picard", "response"]
