@@ -60,8 +60,8 @@ def _judge(
 ) -> Array:
     """Join nearly coplanar faces into plates, and compare each edge with its plates' borders.
 
-    The rows say whether it is a facet's edge, whether both plates have gentle borders, and whether both
-    have sharp ones.
+    The rows say whether it is a facet's edge, whether both plates have gentle borders, and
+    whether both have sharp ones.
     """
     size = np.abs(bends)
     plates = components(int(faces.max()) + 1, *faces[size < coplanar].T)[faces]
