@@ -7,7 +7,7 @@ import pytest
 from operators.reference import CONDITIONS, error, matrix, nodes, vectors
 
 from mqop.operators import CollocationOperator
-from mqop.operators.gaussians import gaussians
+from mqop.operators.gaussians import GaussianSum, gaussians
 from mqop.operators.grid import Axis, Interpolation, grid_shape
 
 
@@ -16,6 +16,19 @@ def test_gaussians_sum_to_the_inverse_multiquadric(reach):
     t, c = gaussians(reach)
     r = reach * np.linspace(0, 1, 500) ** 3
     np.testing.assert_allclose(np.exp(-np.outer(r**2, t)) @ c, 1 / np.hypot(1, r), rtol=3e-15)
+
+
+def test_shares_add_up_with_more_ranks_than_gaussians():
+    grid = (Axis(0.0, 0.1, 1, 5), Axis(0.0, 0.1, 2, 6), Axis(0.0, 0.1, 1, 4))
+    moments, fields = vectors(grid_shape(grid)), ["helmholtz", "value", "y"]
+    whole, *shares = (
+        GaussianSum(grid, grid, 1.0, fields, 9.0, share)
+        for share in [slice(None), *(slice(rank, None, 20) for rank in range(20))]
+    )
+    series = whole.apply(moments)
+    assert error(sum(share.apply(moments) for share in shares), series) < 1e-14
+    back = sum(share.apply_transposed(series) for share in shares)
+    assert error(back, whole.apply_transposed(series)) < 1e-14
 
 
 def test_interpolation_is_a_chebyshev_series_in_each_box():

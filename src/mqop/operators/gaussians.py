@@ -126,6 +126,7 @@ class _Pair:
         matrices = np.empty((len(widths), target.size, source.size))
         for t, matrix in zip(widths, matrices, strict=True):
             half = left @ function(t, self._distance).reshape(target.boxes, target.order, -1)
-            matrix.flat = half.reshape(target.size, source.boxes, source.order) @ right
+            whole = half.reshape(target.size, source.boxes, source.order) @ right
+            matrix[:] = whole.reshape(matrix.shape)
         matrices[:, :: target.order, :: source.order] += plus
         return matrices
