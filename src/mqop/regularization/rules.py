@@ -59,7 +59,9 @@ def gcv_values(spectrum: Spectrum, curves: Curves, rule: Rule) -> Array:
     weight = _weight(spectrum) if rule.name == "wgcv" else 1.0
     freedom = (1 - weight) * spectrum.rows + weight * curves.freedom
     ratio = np.full(len(freedom), np.inf)
-    return np.divide(curves.residuals, freedom, out=ratio, where=freedom > 0) ** 2
+    # The true residual stops near eps·‖A‖·‖x‖, while a projected one goes on to fit rounding error.
+    residuals = np.hypot(curves.residuals, ROUNDING / 2 * curves.norms)
+    return np.divide(residuals, freedom, out=ratio, where=freedom > 0) ** 2
 
 
 def choose(family: Family, curves: Curves, rule: Rule) -> float:
