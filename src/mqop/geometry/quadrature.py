@@ -14,6 +14,7 @@ from mqop.geometry.resolution import Resolution, expand
 from mqop.geometry.surface import Surface
 
 _MANY_FACES = 100_000
+_SMALL_FACES = 10_000  # up to this many get a sample each, however small, so no feature is missed
 _ACROSS_EDGES = 2.0  # samples per span and e-fold of distance, relative to those per spacing²
 
 
@@ -68,7 +69,7 @@ def sample_surface(
 ) -> SurfaceSamples:
     """Draw about `density` samples for each square of the local spacing.
 
-    With `cover`, all but the smallest patches get a whole number of samples and so their exact
+    With `cover`, patches get a whole number of samples and so their exact
     area. That takes more samples, and integrates face-by-face jumps with far less noise.
     """
     patches = _subdivide(_whole_faces(surface, resolution, density, rng), resolution, density)
@@ -81,7 +82,9 @@ def sample_surface(
     plain = resolution.spacing(centroids) ** -2.0
     expected = density * shares * surface.areas[patches.faces] * (plain + crowding)
     if cover:
-        expected = np.where(expected > 0.25, np.maximum(np.round(expected), 1), expected)
+        whole, small = expected > 0.25, (expected <= 0.25) & (crowding == 0) & (expected > 0)
+        whole |= small & (np.count_nonzero(small) <= _SMALL_FACES)
+        expected = np.where(whole, np.maximum(np.round(expected), 1), expected)
     # Bands at like distances follow one another, so each distance is evenly sampled on its own.
     order = np.lexsort((_z_order(centroids), np.round(np.log2(1 + crowding / plain))))
     chosen = order[_systematic(expected[order], rng)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop.geometry import Nodes
-from mqop.helmholtz.check import MODE_POINTS, galerkin_step, rms, scan, strongest_modes
+from mqop.helmholtz.check import MODE_POINTS, Modes, Scan, galerkin_step, rms, scan, strongest_modes
 from mqop.helmholtz.equations import Equations
 from mqop.helmholtz.fitting import factorize, fit_more_rows
 from mqop.helmholtz.layout import Layout
@@ -23,6 +23,7 @@ from mqop.operators.team import Team
 _log = logging.getLogger("mqop")
 
 _NORM_POINTS, _PROBES = 2000, 16
+_NEAR_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,12 @@ class Attempt:
     ----------
     values
         The field at the job's `points`.
-    estimate
-        Its checked relative error.
+    estimate, bound
+        Its checked relative error, and the safe but pessimistic bound on the plain fit's.
     misfit
-        The least-squares residual relative to the data.
-    gains
-        Of the strongest modes; a few that stand far above the rest mark a resonance.
+        The plain fit's residual, relative to the data.
+    resonant
+        Whether one mode, or a few, answer to data far more strongly than the rest.
     checked, misfits
         Equations that the fit never saw, and their squared weighted residuals.
     """
@@ -68,8 +69,9 @@ class Attempt:
     field: Field
     values: Array
     estimate: float
+    bound: float
     misfit: float
-    gains: Array
+    resonant: bool
     rows: int
     checked: list[Equations]
     misfits: list[Array]
@@ -106,55 +108,95 @@ class Job:
             self._callback(Progress(stage, float(fraction), unknowns, self.best))
 
     def attempt(
-        self, layout: Layout, before: Attempt | None, nodes: Nodes | None = None
+        self,
+        layout: Layout,
+        before: Attempt | None,
+        nodes: Nodes | None = None,
+        *,
+        final: bool = False,
     ) -> Attempt:
-        """Fit `layout`, at `nodes` too if given. `before` is a coarser fit to compare with."""
-        problem, team, probes = self.problem, self.team, self.probes
-        sampler = Sampler(problem, layout, np.random.default_rng([self.seed, len(layout)]))
+        """Fit `layout` and check it. `before` is a coarser fit to compare with.
+
+        Given `nodes` may be millions, so only a fit that passes, or the `final` one, takes them.
+        """
+        sampler = Sampler(self.problem, layout, np.random.default_rng([self.seed, len(layout)]))
         basis, fitted = sampler.basis(), sampler.equations(check=False)
         # Damping costs accuracy near its own size, but below rounding it would tame nothing.
         damping = float(np.clip(1e-8 * self.tol, 2e-15, 1e-11))
         report = partial(self.report, "fitting", len(basis))
-        qr = factorize(basis, fitted, probes, damping, team, report)
+        qr = factorize(basis, fitted, self.probes, damping, self.team, report)
         x, rows = qr.solution(), sum(map(len, fitted))
-        if nodes is not None:
-            report = partial(self.report, "collocating the given nodes", len(basis))
-            x[:, 0] = fit_more_rows(basis, qr, x[:, 0], sampler.given(nodes), team, report)
-            rows += len(nodes)
-
         self.report("checking", len(basis), 0)
         modes = strongest_modes(basis, qr, self.points[:MODE_POINTS])
-        del qr
-        dual = before is not None and problem.domain._surface is not None
-        checked = sampler.equations(check=True)
-        first = scan(basis, x, modes.weights[:, : None if dual else 0], probes, checked, team)
-        field = Field(basis, x[:, 0].copy(), problem._free_field())
+        if nodes is None or not final:
+            result = self._check(sampler, basis, x, modes, before, rows)
+            if nodes is None or result.estimate > self.tol:
+                return result
+        report = partial(self.report, "collocating the given nodes", len(basis))
+        x[:, 0] = fit_more_rows(basis, qr, x[:, 0], sampler.given(nodes), self.team, report)
+        return self._check(sampler, basis, x, modes, before, rows + len(nodes))
+
+    def _check(
+        self,
+        sampler: Sampler,
+        basis: Basis,
+        x: Array,
+        modes: Modes,
+        before: Attempt | None,
+        rows: int,
+    ) -> Attempt:
+        """Estimate the error of the fit `x`, and correct the fit if that lowers the estimate."""
+        free, checked = self.problem._free_field(), sampler.equations(check=True)
+        # The dual estimate needs a coarser fit to confirm it, and a surface to integrate over.
+        coarser = before if self.problem.domain._surface is not None else None
+        field = Field(basis, x[:, 0].copy(), free)
         values = field.values(self.points)
-        estimate = bound = relative(modes.gains[0] * first.residual, values)
-        if before is not None and dual and estimate > self.tol:
+        # A smooth field mostly passes on the bound, which needs a far cheaper scan.
+        for full in [True] if coarser is not None and sampler.layout.local else [False, True]:
+            columns = (x, modes.weights, self.probes) if full else (x[:, :1], x[:, :0], Basis(0))
+            found = scan(basis, *columns, checked, self.team)
+            estimate = bound = relative(modes.gains[0] * found.residual, values)
+            if coarser is None or (bound <= self.tol and not full):
+                coarser = None
+                break
+        data = np.sqrt(sum(np.sum(np.abs(part.weights * part.g) ** 2) for part in checked))
+        misfit = found.residual / data if data else 0.0
+
+        # The plain fit's Green's functions are biased, so they are trusted only near rounding,
+        # where the correction below would add more noise than it removes.
+        if coarser is not None and bound < _NEAR_ROUNDING:
+            estimate = min(bound, _dual_estimate(found, values, coarser))
+        if coarser is not None and estimate > self.tol:
             self.report("checking", len(basis), 0.5)
-            x = x + galerkin_step(modes, first)
+            x = x + galerkin_step(modes, found)
+            # That step fitted the last points, so the check needs new ones.
             checked = sampler.equations(check=True)
-            first = second = scan(basis, x, x[:, :0], probes, checked, team)
-            corrected = Field(basis, x[:, 0].copy(), field.free)
+            found = scan(basis, x, x[:, :0], self.probes, checked, self.team)
+            corrected = Field(basis, x[:, 0].copy(), free)
             new = corrected.values(self.points)
-            parts = [rms(second.errors), rms(second.doubts), rms(new - before.values)]
-            _log.debug("dual, doubt, change: %s", [f"{relative(p, new):.1e}" for p in parts])
-            sharp = relative(max(2 * parts[0] + parts[1], parts[2] / 2), new)
-            if sharp < estimate:
+            sharp = _dual_estimate(found, new, coarser)
+            # At a resonance the step blows up, and the plain fit is the lesser evil.
+            if sharp < (min(estimate, 1) if modes.resonant else estimate):
                 field, values, estimate = corrected, new, sharp
 
-        data = np.sqrt(sum(np.sum(np.abs(part.weights * part.g) ** 2) for part in checked))
-        misfit = first.residual / data if data else 0.0
         self.best = min(estimate, np.inf if self.best is None else self.best)
         self.report("checking", len(basis), 1)
         _log.info(
             "%d unknowns, %d nodes: residual %.1e, bound %.1e, estimate %.1e",
             *(len(basis), rows, misfit, bound, estimate),
         )
-        return Attempt(
-            layout, field, values, estimate, misfit, modes.gains, rows, checked, first.misfits
-        )
+        marks = (estimate, bound, misfit, modes.resonant)
+        return Attempt(sampler.layout, field, values, *marks, rows, checked, found.misfits)
+
+
+def _dual_estimate(found: Scan, values: Array, coarser: Attempt) -> float:
+    """Return the error by Green's identity, but no less than half the change from a coarser fit.
+
+    The factor 2 covers the scatter of an RMS over so few probes.
+    """
+    return relative(
+        max(2 * rms(found.errors) + rms(found.doubts), rms(values - coarser.values) / 2), values
+    )
 
 
 def relative(error: float, values: Array) -> float:

@@ -13,8 +13,8 @@ from mqop.geometry.vectors import unit
 
 # (share of the centres, how far they spill beyond the domain in diameters). The wide set holds
 # the nearly polynomial part of a field to full precision; the close one holds its detail.
-_SPILLS = ((0.25, 1.5), (0.75, 0.25))
-_FLATNESS = 0.17  # ε times the spacing of the centres
+_SPILLS = ((0.2, 1.5), (0.8, 0.2))
+_FLATNESS = 0.14  # ε times the spacing; tuned, with the spills, on waves and Gaussians in boxes
 _VOXEL_FLATNESS = 0.4  # a small cluster has no centres to spill, so it must be less flat
 _CHILDREN = np.array(list(product((0, 1), repeat=3)))
 _BITS = 20

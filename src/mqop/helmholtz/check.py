@@ -8,7 +8,7 @@ problem amplifies data into field. It is safe but pessimistic where the residual
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import eigh, lstsq
 from scipy.sparse import csr_array
 
 from mqop._base.checks import Array
@@ -19,6 +19,9 @@ from mqop.operators.team import Team
 
 MODE_POINTS = 400
 _MODES = 96
+# How far the strongest gain stands above the twentieth at a resonance. Away from one, rooms give
+# 5 to 50, and long ducts and mufflers up to 200.
+_RESONANT = 1000
 # A flux Q through a disc of area S in a wall has the energy 0.48·Q²/√S. Summing over halving
 # widths counts it twice.
 _PATCH = 0.24
@@ -34,15 +37,19 @@ class Modes:
     gains: Array
     weights: Array
 
+    @property
+    def resonant(self) -> bool:
+        return bool(self.gains[0] > _RESONANT * self.gains[:20].min())
+
 
 def strongest_modes(basis: Basis, qr: RowwiseQR, points: Array) -> Modes:
     """Take the leading singular triplets of ``E·R⁻¹``, where E evaluates the basis at `points`."""
     values = basis.traces(points, points)[0] / np.sqrt(len(points))
     adjoint = qr.solve(values.conj().T, adjoint=True)
-    squares, vectors = eigh(adjoint.conj().T @ adjoint, check_finite=False, driver="evd")
-    keep = np.flatnonzero(squares >= 1e-14 * squares[-1])[::-1][:_MODES]
-    gains = np.sqrt(squares[keep])
-    return Modes(gains, qr.solve(adjoint @ (vectors[:, keep] / np.maximum(gains, 1e-300))))
+    squares, vectors = eigh(product(adjoint.conj().T, adjoint), check_finite=False, driver="evd")
+    gains = np.sqrt(np.abs(squares[::-1][:_MODES]))
+    (sound,) = np.nonzero(gains > 1e-7 * gains[0])  # the squares lose the rest to rounding
+    return Modes(gains, qr.solve(product(adjoint, vectors[:, ::-1][:, sound] / gains[sound])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +92,7 @@ def scan(
         for block in basis.blocks(len(mine)):
             rows = mine[block]
             values, slopes = (product(part, columns[: part.shape[1]]) for part in rows.pairs(basis))
-            if rows.normals is None:
+            if rows.normals is None and len(probes):
                 values = basis.evaluate(rows.points, columns)
             for part, known in zip((values, slopes), rows.known_pairs(probes), strict=True):
                 part[:, 1:sides] += known
@@ -93,8 +100,8 @@ def scan(
             applied[:, 0] -= rows.g
             residuals[block] = applied[:, :sides]
             traces = rows.measures[:, None] * rows.trace(values, slopes)
-            errors += applied[:, 0] @ traces[:, 1:sides]
-            integrals = integrals + traces[:, sides:].T @ applied
+            errors += np.einsum("i,ij", applied[:, 0], traces[:, 1:sides])
+            integrals = integrals + product(traces[:, sides:].T, applied)
         residuals = team.unshare(residuals, len(whole))
         misfits.append(np.abs(whole.weights * residuals[:, 0]) ** 2)
         if sides > 1:
@@ -111,7 +118,7 @@ def _interaction(rows: Equations, residuals: Array) -> Array:
     width. So patches of every width add their net fluxes, each side of a thin wall on its own.
     """
     sizes = np.abs(residuals) * rows.weights[:, None]
-    total = sizes[:, 0] @ sizes[:, 1:]
+    total = np.einsum("i,ij", sizes[:, 0], sizes[:, 1:])
     if rows.normals is None:
         return total
     axes = np.abs(rows.normals).argmax(axis=1)
@@ -125,7 +132,7 @@ def _interaction(rows: Equations, residuals: Array) -> Array:
         flux = np.abs(rows.b[fine]) * rows.measures[fine]
         net = np.abs(csr_array((flux, (owner, fine)), (len(patches), len(rows))) @ residuals)
         areas = np.bincount(owner, rows.measures[fine])
-        total += (_PATCH * net[:, 0] / np.sqrt(areas)) @ net[:, 1:]
+        total += np.einsum("i,ij", _PATCH * net[:, 0] / np.sqrt(areas), net[:, 1:])
     return total
 
 
@@ -135,7 +142,7 @@ def galerkin_step(modes: Modes, found: Scan) -> Array:
     Least squares trades amplitude against any residual that it cannot remove, such as that of
     facets or edges, and the strongest modes suffer most. This step takes that bias out.
     """
-    return -modes.weights @ np.linalg.lstsq(found.stiffness, found.moments, rcond=1e-12)[0]
+    return -product(modes.weights, lstsq(found.stiffness, found.moments, cond=1e-12)[0])
 
 
 def rms(values: Array) -> float:

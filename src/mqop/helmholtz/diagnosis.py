@@ -6,10 +6,7 @@ from mqop.helmholtz.attempt import Attempt
 from mqop.helmholtz.memory import Budget, show_size
 from mqop.helmholtz.problem import Helmholtz
 
-_ROUNDING = 1e-10  # a relative residual this small is made of rounding errors
-# How far the strongest mode's gain stands above the twentieth's at a resonance. Rooms give 5 to 50
-# away from one, and long ducts and mufflers up to 200.
-_RESONANT = 500
+ROUNDING = 1e-12  # a relative residual this small is made of rounding errors
 
 
 def too_large(problem: Helmholtz, needed: float) -> str:
@@ -22,8 +19,8 @@ def too_large(problem: Helmholtz, needed: float) -> str:
 
 def explain(problem: Helmholtz, best: Attempt, last: Attempt, budget: Budget | None) -> str:
     """Name the likeliest cause. `budget` is given if the search ran out of room."""
-    gains, advice = last.gains, _tolerance_advice(best)
-    if gains[0] > _RESONANT * gains[min(20, len(gains) - 1)] and best.estimate > 1e-7:
+    advice = _tolerance_advice(best)
+    if best.resonant and last.resonant and best.estimate > 1e-7:
         if problem.k == 0:
             return (
                 "With k = 0 and only Neumann walls the field is not unique: a constant is a "
@@ -34,7 +31,7 @@ def explain(problem: Helmholtz, best: Attempt, last: Attempt, budget: Budget | N
             "error. Move the frequency, or add a loss: an absorbing wall, or a negative imaginary "
             "part of k."
         )
-    if last.misfit < _ROUNDING or best.estimate < _ROUNDING:
+    if min(last.misfit, best.estimate) < 100 * ROUNDING:
         return f"This is the limit of float64 for this problem.{advice}"
     if budget is not None and problem.domain._cloud is not None:
         return f"No finer basis fits the point cloud and the memory. Give more points.{advice}"

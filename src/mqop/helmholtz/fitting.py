@@ -130,14 +130,19 @@ class _WeightedRows:
         if self._sums:
             total = sum(part.apply(x[columns, None])[:, 0] for columns, part in self._sums)
             return self.rows.weights * total
-        blocks = self.basis.blocks(len(self.rows))
-        parts = [product(_matrix(self.basis, self.rows[block]), x) for block in blocks]
-        return np.concatenate([x[:0], *parts])
+        parts = [x[:0]]
+        for block in self.basis.blocks(len(self.rows)):
+            rows = self.rows[block]
+            values, slopes = rows.pairs(self.basis)
+            parts.append(rows.weights * (rows.a * product(values, x) + rows.b * product(slopes, x)))
+        return np.concatenate(parts)
 
     def apply_transposed(self, y: Array) -> Array:
         total = np.zeros(len(self.basis), y.dtype)
         for columns, part in self._sums:
             total[columns] = part.apply_transposed((self.rows.weights * y)[:, None])[:, 0]
         for block in () if self._sums else self.basis.blocks(len(self.rows)):
-            total += product(_matrix(self.basis, self.rows[block]).T, y[block])
+            rows = self.rows[block]
+            for part, factor in zip(rows.pairs(self.basis), (rows.a, rows.b), strict=True):
+                total += product(part.T, rows.weights * factor * y[block])
         return total

@@ -72,13 +72,15 @@ def first_layout(problem: Helmholtz, tol: float, sources: bool) -> Layout:
     """Guess a layout that reaches `tol` if the field is smooth. Without `sources`, it has
     multiquadrics only."""
     domain = problem.domain
-    digits = float(np.clip(-np.log10(tol), 2, 8))
-    far = int((np.sqrt(wall_modes(problem)) + 4 + 2 * digits) ** 2) if sources else 0
+    digits = float(np.clip(-np.log10(tol), 2, 7))
+    # A loss makes boundary layers, which need resolving too.
+    waves = np.sqrt(domain.area / (4 * np.pi)) * abs(problem.k)
+    far = int((1.2 * waves + 3 + 2.8 * digits) ** 2) if sources else 0
     centers = 0
     if problem._fields or not sources:
         # A source that is smoother than the waves needs fewer than they do.
         waves = problem.k.real * domain.volume ** (1 / 3)
-        centers = int((4 + 0.7 * digits + (0.1 if sources else 0.4) * waves) ** 3)
+        centers = int((4 + 0.9 * min(digits, 6) + (0.1 if sources else 0.4) * waves) ** 3)
     size = max((domain.volume / 200) ** (1 / 3), domain._diameter / 200)
     layout = Layout(far, centers, Voxels(domain.bounds[0], size))
     spacing = layout.wall_spacing(problem)

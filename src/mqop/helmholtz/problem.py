@@ -18,6 +18,8 @@ from mqop.helmholtz.walls import Walls
 
 Source = Value | PointSource
 
+_MOST_WAVELENGTHS = 1e6
+
 
 class Helmholtz:
     """The problem ``Δu + k²u = f`` in a domain, with the time factor ``exp(+iωt)``.
@@ -58,8 +60,8 @@ class Helmholtz:
             raise InputError("boundary is missing. For rigid walls, pass boundary=Neumann(0).")
         self._speed = as_scalar(speed, "speed")
         as_positive(self._speed.real, "speed")
-        self._medium = self._tune(k, frequency, as_positive(density, "density"))
         self._walls = Walls(domain, boundary)
+        self._medium = self._tune(k, frequency, as_positive(density, "density"))
         given = source if isinstance(source, list | tuple) else [] if source is None else [source]
         self._point_sources = [part for part in given if isinstance(part, PointSource)]
         self._positions = place_inside(domain, np.array([part.at for part in self._point_sources]))
@@ -108,11 +110,16 @@ class Helmholtz:
             raise InputError("Give either the wavenumber k or the frequency, and not both.")
         if k is None:
             frequency = as_positive(frequency, "frequency")
-            return Medium(2 * np.pi * frequency / self._speed, frequency, density)
+            k = 2 * np.pi * frequency / self._speed
         k = as_scalar(k, "k")
         if k.real < 0:
             raise InputError(f"k must not have a negative real part, as {k} has.")
-        return Medium(k, (k * self._speed).real / (2 * np.pi), density)
+        if (wavelengths := abs(k) * self.domain._diameter / (2 * np.pi)) > _MOST_WAVELENGTHS:
+            raise InputError(
+                f"With k = {k:.6g} the domain is {wavelengths:.3g} wavelengths across, far beyond "
+                "any memory. Check the units: a mesh in millimetres needs scale=0.001."
+            )
+        return Medium(k, frequency or (k * self._speed).real / (2 * np.pi), density)
 
     def _coefficients(self, points: Array, normals: Array, faces: Array) -> tuple[Array, ...]:
         return self._walls.coefficients(self._medium, points, normals, faces)

@@ -17,8 +17,8 @@ from mqop.helmholtz.problem import Helmholtz
 from mqop.helmholtz.thin_walls import thin_wall_sources
 
 _GROWTH = 1.5
-_SMOOTH_GAIN = 4.0  # a field is smooth while growing the whole basis cuts the residual this much
-_SMOOTH_MISFIT = 1e-3  # and it is taken for smooth at first if the first guess fits this well
+_SMOOTH_GAIN = 3.0  # a field is smooth while growing the whole basis cuts the error this much
+_SMOOTH_MISFIT = 1e-3  # a first guess that fits this well shows that no edge is singular
 _BULK = 0.85  # the share of the squared residual that one round attacks
 _MOST_EDGES = 60  # given sources, or finer ones, in one round
 
@@ -28,14 +28,17 @@ def refine(problem: Helmholtz, last: Attempt, before: Attempt | None) -> Layout:
     layout = last.layout
     on_wall, *inside = (float(part.sum()) for part in last.misfits)
     if before is None:
-        smooth = last.misfit < _SMOOTH_MISFIT
+        smooth = last.misfit < _SMOOTH_MISFIT or not _re_entrant(problem).any()
     else:
-        smooth = not layout.local and last.misfit * _SMOOTH_GAIN < before.misfit
+        gained = last.bound * _SMOOTH_GAIN < before.bound
+        smooth = not layout.local and (gained or (last.resonant and last.bound > 1))
     if inside and (inside[0] > on_wall / 10 or not layout.far):
-        layout = _refine_volume(problem, layout, last)
+        layout = _refine_volume(problem, last, slow=before is not None and not gained)
     if not layout.far:
         return layout
-    if smooth or (inside and inside[0] > 3 * on_wall):
+    if inside and inside[0] > on_wall:
+        return replace(layout, far=int(1.2 * layout.far))
+    if smooth:
         return replace(layout, far=int(_GROWTH * layout.far))
     finer = _refine_wall(problem, replace(layout, far=int(1.15 * layout.far)), last)
     if layout.local:
@@ -45,19 +48,24 @@ def refine(problem: Helmholtz, last: Attempt, before: Attempt | None) -> Layout:
     return replace(finer, near=finer.near + thin, local=True)
 
 
-def _refine_volume(problem: Helmholtz, layout: Layout, last: Attempt) -> Layout:
-    """Split voxels if the residual is in a small part of the volume; else add centres all over."""
-    rows, misfit = last.checked[1], last.misfits[1]
+def _refine_volume(problem: Helmholtz, last: Attempt, slow: bool) -> Layout:
+    """Split voxels where the residual is local, if f is local too or progress has been `slow`;
+    else add centres all over."""
+    layout, rows = last.layout, last.checked[1]
     leaves, owner = np.unique(
         np.column_stack(layout.voxels.leaves(rows.points)), axis=0, return_inverse=True
     )
-    sums, volumes = (np.bincount(owner.ravel(), part) for part in (misfit, rows.measures))
-    worst = _bulk(sums, 0.6)
-    if volumes[worst].sum() > 0.1 * problem.domain.volume or not layout.far:
-        return replace(layout, centers=int(_GROWTH * layout.centers))
+    parts = (last.misfits[1], np.abs(rows.g) ** 2 * rows.measures, rows.measures)
+    sums, strengths, volumes = (np.bincount(owner.ravel(), part) for part in parts)
+
+    def local(values: Array, share: float) -> bool:
+        return volumes[_bulk(values, share)].sum() < 0.08 * problem.domain.volume
+
+    if not (problem._fields and local(sums, 0.5) and (slow or local(strengths, 0.95))):
+        return replace(layout, centers=int(1.7 * layout.centers))
     worst = np.argsort(-sums)[: max(len(layout) // 24, 8)]
     voxels = layout.voxels.refined(*leaves[worst].T)
-    return replace(layout, voxels=voxels, centers=int(1.1 * layout.centers))
+    return replace(layout, voxels=voxels, centers=int(1.2 * layout.centers))
 
 
 def _refine_wall(problem: Helmholtz, layout: Layout, last: Attempt) -> Layout:
@@ -97,7 +105,7 @@ def _refine_edges(
         return layout, np.zeros(len(points), bool)
     scales = np.array([edge_scale(domain, edge, problem.k) for edge in edges])
     distances, nearest = Polylines([edge.points for edge in edges], scales / 4).nearest(points)
-    re_entrant = np.array([edge.angle > 1.1 * np.pi for edge in edges])
+    re_entrant = _re_entrant(problem)
     reach = np.where(
         re_entrant[nearest], scales[nearest], np.minimum(scales[nearest] / 2, spacings)
     )
@@ -122,6 +130,10 @@ def _refine_edges(
         if len(replace(layout, edges=finer)) > limit:
             break
     return replace(layout, edges=finer), beside & np.isin(nearest, done)
+
+
+def _re_entrant(problem: Helmholtz) -> Array:
+    return np.array([edge.angle > 1.1 * np.pi for edge in problem._walls.edges], bool)
 
 
 def _bulk(values: Array, share: float) -> Array:

@@ -41,7 +41,7 @@ def search(
     layout = first_layout(problem, job.tol, sources)
     if wall_modes(problem) > most:
         # No basis that fits can hold these waves, so a large one would only waste time.
-        token = job.attempt(_shrunk(layout, min(most, 400)), None, nodes)
+        token = job.attempt(_shrunk(layout, min(most, 400)), None, nodes, final=True)
         needed = budget.limit - budget.spare + _bytes(job, len(layout), nodes)
         estimate = max(token.estimate, 1.0) if token.estimate else 0.0
         return Outcome(replace(token, estimate=estimate), diagnosis.too_large(problem, needed))
@@ -50,9 +50,7 @@ def search(
     layout, full = _shrunk(layout, most), False
     while len(history) < _MOST_ROUNDS:
         before = history[-1] if history else None
-        last = job.attempt(layout, before)
-        if nodes is not None and last.estimate <= job.tol:
-            last = job.attempt(layout, before, nodes)
+        last = job.attempt(layout, before, nodes)
         if last.estimate <= job.tol or enough(last):
             return Outcome(last, "")
         # Only the newest attempt's residuals are needed again.
@@ -68,14 +66,18 @@ def search(
     index = int(np.argmin([attempt.estimate for attempt in history]))
     best = history[index]
     if nodes is not None:
-        best = job.attempt(best.layout, history[index - 1] if index else None, nodes)
+        best = job.attempt(best.layout, history[index - 1] if index else None, nodes, final=True)
     return Outcome(best, diagnosis.explain(problem, best, history[-1], budget if full else None))
 
 
 def _stalled(history: list[Attempt]) -> bool:
     """Say whether the work has grown much with little to show for it."""
     size = len(history[-1].layout)
-    if size < 1500 and history[-1].misfit > 1e-12:
+    if len(history) > 3 and all(old.resonant and old.estimate > 1 for old in history[-4:]):
+        return True
+    if len(history) > 2 and history[-2].misfit < diagnosis.ROUNDING:
+        return True
+    if size < 1500:
         return False
     earlier = [old for old in history if 2.2 * len(old.layout) <= size]
     if not earlier:
@@ -84,7 +86,7 @@ def _stalled(history: list[Attempt]) -> bool:
     gain = 1.5 if size < 5000 else 2.0
     return all(
         gain * min(map(measure, history)) > min(map(measure, earlier))
-        for measure in (lambda a: a.estimate, lambda a: a.misfit / 1.0)
+        for measure in (lambda a: a.estimate, lambda a: a.bound)
     )
 
 

@@ -10,6 +10,7 @@ from mqop._base.checks import Array, as_points
 from mqop._base.errors import AccuracyWarning
 from mqop.geometry import Domain
 from mqop.helmholtz.free_field import FreeField
+from mqop.operators import evaluate
 from mqop.operators.basis import Basis
 from mqop.regularization import SolverResult
 
@@ -32,7 +33,12 @@ class Field:
     free: FreeField
 
     def values(self, points: Array, direction: Array | None = None) -> Array:
-        smooth = self.basis.evaluate(points, self.weights, direction)
+        basis = self.basis
+        if len(basis) == len(basis.centers) and not np.ptp(basis.epsilons) and direction is None:
+            # The paper's methods may have millions of centres, which need the fast sum.
+            smooth = evaluate(points, basis.centers, self.weights, epsilon=basis.epsilons[0])
+        else:
+            smooth = basis.evaluate(points, self.weights, direction)
         return smooth + self.free.values(points, direction)
 
 

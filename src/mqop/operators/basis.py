@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import get_blas_funcs
 
 from mqop._base.checks import Array
 from mqop._base.jit import in_parallel
@@ -18,11 +19,19 @@ def _no_points() -> Array:
 
 
 def product(matrix: Array, columns: Array) -> Array:
-    """Return ``matrix @ columns`` without promoting a real matrix to complex."""
-    if np.iscomplexobj(matrix) or not np.iscomplexobj(columns):
-        return matrix @ columns
-    pairs = np.ascontiguousarray(columns).reshape(len(columns), -1).view(float)
-    return (matrix @ pairs).view(complex).reshape(len(matrix), *columns.shape[1:])
+    """Return ``matrix @ columns`` without promoting a real matrix to complex.
+
+    It calls SciPy's BLAS, as the factorization does. NumPy has a BLAS of its own, and the idle
+    threads of one slow the other.
+    """
+    dtype, shape = np.result_type(matrix, columns), (len(matrix), *columns.shape[1:])
+    if not (matrix.size and columns.size):
+        return np.zeros(shape, dtype)
+    block = np.ascontiguousarray(columns, dtype).reshape(len(columns), -1).view(matrix.dtype)
+    gemm = get_blas_funcs("gemm", (matrix,))
+    flipped = matrix.flags.f_contiguous
+    result = gemm(1, block.T, matrix if flipped else matrix.T, trans_b=flipped)
+    return result.T.view(dtype).reshape(shape)
 
 
 @dataclass(frozen=True, eq=False)
