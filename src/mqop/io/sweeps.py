@@ -19,10 +19,12 @@ from mqop import __version__
 from mqop._base.checks import as_numbers
 from mqop._base.errors import AccuracyWarning, InputError, suggest
 from mqop.helmholtz import Helmholtz, Solution, solve
+from mqop.helmholtz.memory import plan_budget
 from mqop.io.archive import load, save
 from mqop.io.atomic import atomic_path
 from mqop.io.collective import on_each, on_root
 from mqop.io.folder import make_folder
+from mqop.operators.team import Team
 
 
 @dataclass(frozen=True)
@@ -127,6 +129,9 @@ def solve_each(
 ) -> Iterator[Finished]:
     """Yield the solutions already in `files`, then the others as each is solved and saved."""
     rank, size = (0, 1) if comm is None else (comm.rank, comm.size)
+    if size > 1 and options.get("memory") is None:
+        # Ranks that solve on their own would each lay claim to the whole machine.
+        options = options | {"memory": plan_budget(None, Team(comm).neighbours).limit}
     pending = []
     for index, problem in enumerate(problems):
         saved = on_root(comm, partial(_saved, files[index])) if files and resume else None

@@ -1,0 +1,152 @@
+"""Fields known in closed form, and problems that they solve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import psutil
+from scipy.special import jv, jvp
+
+import mqop
+from solids import l_shape, solid
+
+CUBE = mqop.box([0, 0, 0], [1, 1, 1])
+
+
+@dataclass(frozen=True)
+class Exact:
+    """A field, its gradient, and its source f (None if that is zero)."""
+
+    k: complex
+    u: object
+    gradient: object
+    f: object = None
+
+    def slope(self, points, normals):
+        return np.sum(self.gradient(points) * normals, axis=1)
+
+    def condition(self, kind, domain):
+        middle, size = domain.bounds.mean(axis=0), np.ptp(domain.bounds, axis=0).max()
+        a = 1j * abs(self.k) + 1 / size
+        return {
+            "dirichlet": mqop.Dirichlet(self.u),
+            "neumann": mqop.Neumann(self.slope),
+            "robin": mqop.Robin(a, 1, lambda p, normals: a * self.u(p) + self.slope(p, normals)),
+            "mixed": {
+                lambda p: p[:, 0] < middle[0]: mqop.Dirichlet(self.u),
+                ...: mqop.Neumann(self.slope),
+            },
+        }[kind]
+
+    def problem(self, domain, kind="dirichlet"):
+        return mqop.Helmholtz(domain, self.k, self.condition(kind, domain), self.f)
+
+    def plus(self, other, weight):
+        return Exact(
+            self.k,
+            lambda p: self.u(p) + weight * other.u(p),
+            lambda p: self.gradient(p) + weight * other.gradient(p),
+        )
+
+
+def plane_wave(k, direction=(1, 2, 0.5)):
+    vector = k * np.array(direction) / np.linalg.norm(direction)
+    return Exact(
+        k,
+        lambda p: np.exp(-1j * p @ vector),
+        lambda p: -1j * vector * np.exp(-1j * p @ vector)[:, None],
+    )
+
+
+def spherical_wave(k, center=(-0.6, 1.5, 0.4)):
+    def u(p):
+        r = np.linalg.norm(p - center, axis=1)
+        return np.cos(k * r) / r
+
+    def gradient(p):
+        r = np.linalg.norm(p - center, axis=1, keepdims=True)
+        return -(k * r * np.sin(k * r) + np.cos(k * r)) * (p - center) / r**3
+
+    return Exact(k, u, gradient)
+
+
+def gaussian(k, center, width):
+    def u(p):
+        return np.exp(-np.sum((p - center) ** 2, axis=1) / width**2)
+
+    def f(p):
+        return u(p) * (k**2 - 6 / width**2 + 4 * np.sum((p - center) ** 2, axis=1) / width**4)
+
+    return Exact(k, u, lambda p: -2 * (p - center) * u(p)[:, None] / width**2, f)
+
+
+def l_room():
+    return solid(*l_shape(), "hexahedron")
+
+
+def edge_wave(k, along, soft=False):
+    """The field ``J(κr)·cos(2θ/3)·cos(along·z)`` about the edge of `l_room`.
+
+    It meets rigid walls there, or with `soft` (and the sine) pressure-release ones.
+    """
+    order, kappa, shift = 2 / 3, np.sqrt(k**2 - along**2), np.pi / 2 * soft
+
+    def polar(p):
+        offset = (p[:, 0] - 1) + 1j * (p[:, 1] - 1)
+        angle = np.angle(offset * np.exp(0.75j * np.pi)) + 0.75 * np.pi
+        return np.abs(offset), offset / np.abs(offset), order * angle - shift
+
+    def u(p):
+        r, _, angle = polar(p)
+        return jv(order, kappa * r) * np.cos(angle) * np.cos(along * p[:, 2])
+
+    def gradient(p):
+        r, radial, angle = polar(p)
+        bessel = jv(order, kappa * r)
+        flat = kappa * jvp(order, kappa * r) * np.cos(angle)
+        flat = radial * (flat - 1j * order / r * bessel * np.sin(angle)) * np.cos(along * p[:, 2])
+        rise = -along * bessel * np.cos(angle) * np.sin(along * p[:, 2])
+        return np.column_stack([flat.real, flat.imag, rise])
+
+    return Exact(k, u, gradient)
+
+
+def rigid_cube_green(k, source, points):
+    """A unit source in the rigid unit cube, as a sum over the cross-section's modes.
+
+    It converges where x differs from the source's by 0.05 or more.
+    """
+    n = np.arange(100)
+    low, high = np.minimum(points[:, :1], source[0]), np.maximum(points[:, :1], source[0])
+    y, z = (
+        (2 - (n == 0)) * np.cos(n * np.pi * source[i]) * np.cos(n * np.pi * points[:, [i]])
+        for i in (1, 2)
+    )
+    total = 0
+    for m in n:
+        q = np.sqrt((m**2 + n**2) * np.pi**2 - k**2 + 0j)
+        paths = (high - low, high + low, 2 - high - low, 2 - high + low)
+        along = sum(np.exp(-q * path) for path in paths) / (-2 * q * np.expm1(-2 * q))
+        total = total + y[:, m] * np.sum(along * z, axis=1)
+    return total
+
+
+def headroom(size):
+    """Return a budget of `size` bytes beyond what this process holds."""
+    return psutil.Process().memory_info().rss + size
+
+
+def fresh_points(domain, n=1500):
+    return domain.nodes(n, "random", seed=99).interior
+
+
+def error(u, truth, points=None):
+    """Return the relative 2-norm error at random points."""
+    points = fresh_points(u.domain) if points is None else points
+    exact = truth(points)
+    return np.linalg.norm(u(points) - exact) / np.linalg.norm(exact)
+
+
+def green_error(u, source, scale=1.0, beyond=0.05):
+    points = fresh_points(CUBE, 500)
+    points = points[np.abs(points[:, 0] - source[0]) > beyond]
+    return error(u, lambda p: scale * rigid_cube_green(u.k, source, p), points)
