@@ -39,7 +39,7 @@ def save_figures(rows: Sequence[Measured], folder: Path) -> None:
 
 def _draw_nodes(figure: Any, rows: Sequence[Measured]) -> None:
     for index, row in enumerate(rows, 1):
-        ax = nodes(row.nodes, figure.add_subplot(1, len(rows), index, projection="3d"))
+        ax = nodes(row.nodes, ax=figure.add_subplot(1, len(rows), index, projection="3d"))
         ax.set_title(row.published.distribution)
         # Matplotlib's layout does not allow for the labels of 3D axes.
         ax.set_box_aspect(ax.get_box_aspect(), zoom=0.85)
@@ -72,4 +72,4 @@ def _draw_fields(figure: Any, row: Measured) -> None:
 def _draw_curves(figure: Any, result: Any) -> None:
     plots = {"GCV": curves.gcv, "L-curve": curves.lcurve, "Picard plot": curves.picard}
     for ax, (title, plot) in zip(figure.subplots(1, 3), plots.items(), strict=True):
-        plot(result, ax).set_title(title)
+        plot(result, ax=ax).set_title(title)

@@ -11,7 +11,7 @@ from mqop.regularization import SolverResult
 _PARAMETERS = {"tsvd": "rank", "ine-tsvd": "rank", "lsqr": "iterate"}
 
 
-def gcv(result: SolverResult, ax: Any = None) -> Any:
+def gcv(result: SolverResult, *, ax: Any = None) -> Any:
     """Draw a solver's GCV function on `ax`, or on new axes, with the chosen parameter marked.
 
     Returns
@@ -30,7 +30,7 @@ def gcv(result: SolverResult, ax: Any = None) -> Any:
     return ax
 
 
-def lcurve(result: SolverResult, ax: Any = None) -> Any:
+def lcurve(result: SolverResult, *, ax: Any = None) -> Any:
     """Draw a solver's L-curve on `ax`, or on new axes, with the chosen parameter marked.
 
     Returns
@@ -51,7 +51,7 @@ def lcurve(result: SolverResult, ax: Any = None) -> Any:
     return ax
 
 
-def picard(result: SolverResult, ax: Any = None) -> Any:
+def picard(result: SolverResult, *, ax: Any = None) -> Any:
     """Draw a solver's singular values, coefficients and their ratios on `ax`, or on new axes.
 
     Returns

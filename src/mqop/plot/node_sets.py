@@ -10,7 +10,7 @@ from mqop.geometry import Nodes
 _MOST_SHOWN = 20_000
 
 
-def nodes(nodes: Nodes, ax: Any = None) -> Any:
+def nodes(nodes: Nodes, *, ax: Any = None) -> Any:
     """Draw interior and boundary nodes on the 3D axes `ax`, or on new ones.
 
     Of more than 20,000 nodes, a random sample is drawn.
