@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import psutil
 from scipy.special import jv, jvp
+from solids import l_shape, solid
 
 import mqop
-from solids import l_shape, solid
 
 CUBE = mqop.box([0, 0, 0], [1, 1, 1])
 

@@ -49,8 +49,8 @@ def test_hkt_on_a_wave():
 
 
 def test_limit_of_float64():
-    u = flagged(spherical_wave(1).problem(CUBE), "float64", tol=1e-17)
-    assert error(u, spherical_wave(1).u) < 1e-11
+    exact, ball = spherical_wave(1, (9, 0, 0)), mqop.ball([0, 0, 0], 1)
+    assert error(flagged(exact.problem(ball), "float64", tol=1e-17), exact.u) < 1e-12
 
 
 def test_singular_edge():

@@ -23,7 +23,7 @@ from mqop.operators.team import Team
 _log = logging.getLogger("mqop")
 
 _NORM_POINTS, _PROBES = 2000, 16
-_NEAR_ROUNDING = 1e-9
+_ROUNDING, _NEAR_ROUNDING = 2e-15, 1e-9
 
 
 @dataclass(frozen=True)
@@ -209,4 +209,4 @@ def relative(error: float, values: Array) -> float:
     ratio = error / norm if norm > 0 else np.inf
     if np.isnan(ratio):
         return np.inf
-    return float(ratio / max(1 - ratio, 0.5))
+    return float(max(ratio / max(1 - ratio, 0.5), _ROUNDING))

@@ -143,6 +143,6 @@ class _WeightedRows:
             total[columns] = part.apply_transposed((self.rows.weights * y)[:, None])[:, 0]
         for block in () if self._sums else self.basis.blocks(len(self.rows)):
             rows = self.rows[block]
-            for part, factor in zip(rows.pairs(self.basis), (rows.a, rows.b), strict=True):
-                total += product(part.T, rows.weights * factor * y[block])
+            for entries, factor in zip(rows.pairs(self.basis), (rows.a, rows.b), strict=True):
+                total += product(entries.T, rows.weights * factor * y[block])
         return total

@@ -75,7 +75,8 @@ def _stalled(history: list[Attempt]) -> bool:
     size = len(history[-1].layout)
     if len(history) > 3 and all(old.resonant and old.estimate > 1 for old in history[-4:]):
         return True
-    if len(history) > 2 and history[-2].misfit < diagnosis.ROUNDING:
+    misfits = [1.0, *(old.misfit for old in history)]
+    if misfits[-2] < diagnosis.ROUNDING or misfits[-1] < diagnosis.ROUNDING / 100:
         return True
     if size < 1500:
         return False
@@ -122,7 +123,7 @@ def _bytes(job: Job, unknowns: float | np.ndarray, nodes: Nodes | None) -> float
     if nodes is not None:
         rows = len(nodes) if job.problem._fields else len(nodes.boundary)
         given = 300 * len(nodes.boundary) + (150 + 16 * KRYLOV_STEPS) * rows
-    return factor * unknowns**2 + per_unknown * unknowns + given  # type: ignore[return-value]
+    return factor * unknowns**2 + per_unknown * unknowns + given
 
 
 def _complex_matrix(problem: Helmholtz) -> bool:

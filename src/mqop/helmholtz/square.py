@@ -78,7 +78,7 @@ def solve_square(
         comm=job.team.comm,
     )
     job.report("solving", len(nodes), 0)
-    result = (KRYLOV | FULL_SVD)[method](operator, rhs, **options)  # type: ignore[operator]
+    result = (KRYLOV | FULL_SVD)[method](operator, rhs, **options)
     basis = Basis(problem.k, operator.centers, np.full(len(nodes), operator.epsilon))
     return Field(basis, result.x, free), result
 

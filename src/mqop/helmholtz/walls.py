@@ -12,6 +12,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop.geometry import Domain
+from mqop.geometry.clouds import Cloud
 from mqop.geometry.edges import Edge, feature_edges
 from mqop.geometry.quadrature import SurfaceSamples, sample_surface
 from mqop.geometry.resolution import Resolution
@@ -40,7 +41,7 @@ class _Selector:
 
 def _selector(domain: Domain, key: object) -> _Selector:
     if isinstance(key, str | Integral) and not isinstance(key, bool):
-        return _Selector(repr(key), faces=domain._group_faces(key))  # type: ignore[arg-type]
+        return _Selector(repr(key), faces=domain._group_faces(key))
     if callable(key):
         return _Selector(key.__name__ if isinstance(key, FunctionType) else str(key), predicate=key)
     raise InputError(
@@ -118,6 +119,7 @@ class Walls:
         """Return points on every face, and many more if a predicate may cut through faces."""
         domain, surface = self.domain, self.domain._surface
         if surface is None:
+            assert isinstance(domain, Cloud)
             cloud = domain._cloud
             faces = np.arange(len(cloud.boundary))
             return SurfaceSamples(cloud.boundary, cloud.normals, faces, domain._cloud_areas)
