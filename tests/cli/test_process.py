@@ -1,12 +1,10 @@
 """What shows only in a process of its own: imports, signals, a terminal and MPI."""
 
 import os
-import shutil
 import signal
 import subprocess
 import sys
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,15 +13,6 @@ from cases import COMMAND, probes, report, run, write_case
 from mqop.cli import main
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and terminals")
-
-
-@pytest.fixture
-def mpiexec():
-    pytest.importorskip("mpi4py")
-    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
-    if launcher is None:
-        pytest.skip("mpiexec is not installed")
-    return [launcher, "-n", "2"]
 
 
 def solve_arguments(case, out):
@@ -89,7 +78,7 @@ def test_two_ranks_agree_with_one(tmp_path, mpiexec):
     """Of three frequencies, the ranks take one each and share the rows of the last."""
     case = write_case(tmp_path, ("k = 3", "k = [1, 2, 3]"))
     assert main(solve_arguments(case, tmp_path / "one")) == 0
-    done = run([*mpiexec, *COMMAND, *solve_arguments(case, tmp_path / "two")])
+    done = run([mpiexec, "-n", "2", *COMMAND, *solve_arguments(case, tmp_path / "two")])
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("converged") == 3
     one, two = probes(tmp_path / "one")[1], probes(tmp_path / "two")[1]
@@ -99,7 +88,7 @@ def test_two_ranks_agree_with_one(tmp_path, mpiexec):
 
 def test_bad_input_is_reported_once_by_two_ranks(tmp_path, mpiexec):
     case = write_case(tmp_path, ("neumann", "neuman"))
-    done = run([*mpiexec, *COMMAND, *solve_arguments(case, tmp_path / "out")])
+    done = run([mpiexec, "-n", "2", *COMMAND, *solve_arguments(case, tmp_path / "out")])
     assert done.returncode == 2
     assert done.stderr.count("Did you mean 'neumann'") == 1
 
@@ -107,7 +96,7 @@ def test_bad_input_is_reported_once_by_two_ranks(tmp_path, mpiexec):
 def test_an_error_on_one_rank_alone_ends_both(tmp_path, mpiexec):
     good = solve_arguments(write_case(tmp_path), tmp_path / "out")
     bad = solve_arguments(tmp_path / "absent.toml", tmp_path / "out")
-    done = run([mpiexec[0], "-n", "1", *COMMAND, *good, ":", "-n", "1", *COMMAND, *bad])
+    done = run([mpiexec, "-n", "1", *COMMAND, *good, ":", "-n", "1", *COMMAND, *bad])
     assert done.returncode == 2
     assert "absent.toml does not exist" in done.stderr
 
@@ -136,6 +125,6 @@ assert np.allclose([u([0.3, 0, 0])[0] for u in solutions], np.cos([0.3, 0.6, 0.9
 
 
 def test_a_library_sweep_gives_every_rank_the_error_and_then_the_solutions(tmp_path, mpiexec):
-    done = run([*mpiexec, sys.executable, "-c", SWEEP_SCRIPT, str(tmp_path)])
+    done = run([mpiexec, "-n", "2", sys.executable, "-c", SWEEP_SCRIPT, str(tmp_path)])
     assert done.returncode == 0, done.stderr
     assert len(list(tmp_path.glob("*.npz"))) == 3

@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -45,14 +44,10 @@ def test_a_child_forked_after_a_solve():
 
 
 @pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
-def test_ranks(tmp_path, ranks):
-    pytest.importorskip("mpi4py")
-    launcher = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}")
-    if launcher is None:
-        pytest.skip("needs mpiexec")
+def test_ranks(tmp_path, ranks, mpiexec):
     threads = {f"{name}_NUM_THREADS": "1" for name in ("NUMBA", "OMP", "OPENBLAS")}
     environment = os.environ | threads | {"PYTHONPATH": str(Path(__file__).parents[1])}
-    command = [launcher, "-n", str(ranks), sys.executable, __file__, tmp_path]
+    command = [mpiexec, "-n", str(ranks), sys.executable, __file__, tmp_path]
     subprocess.run(command, env=environment, check=True, timeout=300)
     results = [np.load(tmp_path / f"{rank}.npz") for rank in range(ranks)]
     for name, plain in {"rough": rough(), "auto": driven("auto"), "hkt": driven("hkt")}.items():

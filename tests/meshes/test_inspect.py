@@ -60,7 +60,7 @@ def test_groups_draws_on_a_given_axis():
     ax = figure.add_subplot(projection="3d")
     assert groups(box(), ax=ax) is ax
     assert [text.get_text() for text in ax.get_legend().get_texts()] == list(box().groups)
-    with pytest.raises(InputError, match="3D axis"):
+    with pytest.raises(InputError, match="3D axes"):
         groups(box(), ax=figure.add_subplot())
 
 

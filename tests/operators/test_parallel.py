@@ -6,7 +6,6 @@ Run as a script, this file is what the child processes do.
 import os
 import pickle
 import platform
-import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -54,11 +53,7 @@ def test_one_operator_from_two_threads_and_through_pickle(summation):
     assert np.array_equal(together, [copy @ x for x in block])
 
 
-def test_two_ranks_match_one(tmp_path):
-    pytest.importorskip("mpi4py", reason='needs: pip install ".[mpi]"')
-    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
-    if mpiexec is None:
-        pytest.skip('needs mpiexec: pip install ".[mpi]"')
+def test_two_ranks_match_one(tmp_path, mpiexec):
     first, second = child("ranks", tmp_path, mpiexec, "-n", "2", NUMBA_NUM_THREADS="1")
     assert all(map(np.array_equal, first, second))
     assert max(map(error, first, products())) < 1e-13

@@ -11,7 +11,9 @@ from mqop.plot import gcv, lcurve, nodes, picard
 def test_curves_mark_the_chosen_solution(solver):
     result = solver(*noisy(shaw, 64)[:2])
     first, second, third = Figure().subplots(3)
-    assert gcv(result, ax=first).lines[-1].get_xdata()[0] == pytest.approx(result.parameter, rel=0.1)
+    assert gcv(result, ax=first).lines[-1].get_xdata()[0] == pytest.approx(
+        result.parameter, rel=0.1
+    )
     marked = lcurve(result, ax=second).lines[-1].get_xydata()[0]
     assert marked == pytest.approx([result.residual_norm, result.solution_norm], rel=0.02)
     assert np.array_equal(picard(result, ax=third).lines[0].get_ydata(), result.singular_values)

@@ -1,16 +1,9 @@
-import shutil
 import subprocess
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
-import pytest
 
-
-def test_two_ranks_match_one_and_store_half():
-    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent)
-    if not (mpiexec and find_spec("mpi4py")):
-        pytest.skip("the mpi extra is not installed")
+def test_two_ranks_match_one_and_store_half(mpiexec):
     script = Path(__file__).with_name("ranks.py")
     command = [mpiexec, "-n", "2", sys.executable, "-m", "mpi4py", "-m", script.stem]
     done = subprocess.run(command, capture_output=True, text=True, timeout=240, cwd=script.parent)

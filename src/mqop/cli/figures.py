@@ -3,26 +3,23 @@
 from pathlib import Path
 from typing import Any
 
-from mqop._base.errors import import_extra
 from mqop.helmholtz import Solution
 from mqop.io.atomic import atomic_path
 from mqop.io.case import Case
 from mqop.plot import field_slice, response
+from mqop.plot.canvas import bare_figure
 
 _MOST_CURVES = 8
 
 
 def save_figures(folder: Path, case: Case, solutions: list[Solution]) -> None:
     """Save a slice at the highest frequency, and a sweep's response at its first probes."""
-    # A bare Figure needs no pyplot, which would spend time looking for a screen.
-    figure_type = import_extra("matplotlib.figure", "plot", "Plotting").Figure
-
-    figure = figure_type(figsize=(7.5, 5), layout="compressed")
+    figure = bare_figure(7.5, 5, "compressed")
     ax = field_slice(max(solutions, key=lambda u: u.k.real), ax=figure.add_subplot())
     figure.set_figheight(min(2.0 + 6.5 * ax.get_data_ratio(), 5.5))
     _save(figure, case.title, folder / "slice.png")
     if len(solutions) > 1:
-        figure = figure_type(figsize=(7.5, 5), layout="constrained")
+        figure = bare_figure(7.5, 5)
         points = case.probes[:_MOST_CURVES] if len(case.probes) else None
         against = "frequency" if case.by_frequency else "k"
         response(solutions, points, against=against, ax=figure.add_subplot())

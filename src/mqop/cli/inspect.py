@@ -6,23 +6,26 @@ from pathlib import Path
 
 import numpy as np
 
-from mqop._base.errors import InputError, import_extra
+from mqop._base.errors import InputError
 from mqop.cli.starter import starter_case
 from mqop.geometry import Domain
 from mqop.geometry.edges import feature_edges
-from mqop.geometry.vectors import show
+from mqop.geometry.wording import scale_hint, show
 from mqop.io.atomic import atomic_path
 from mqop.io.domains import read_domain
 
-# Few enclosures are 20 m across, and most parts are more than 20 mm.
-_SUSPICIOUS_SIZE = 20.0
+_SCALE_REMEDY = "use --scale 0.001, and scale = 0.001 in the case file"
 _EDGES_SHOWN = 10
 
 
 def run(arguments: Namespace) -> int:
     """Print the summary or a starter case file, and save the picture."""
+    if arguments.mesh.suffix.lower() == ".toml":
+        raise InputError(
+            f"{arguments.mesh} is a case file. Inspect its mesh, or use `mqop solve --check`."
+        )
     domain = read_domain(arguments.mesh, scale=arguments.scale)
-    hint = _scale_hint(domain, arguments.scale)
+    hint = scale_hint(domain.bounds, _SCALE_REMEDY) if arguments.scale == 1 else ""
     if arguments.plot:
         _save_picture(domain, arguments.plot)
     if arguments.case:
@@ -40,16 +43,6 @@ def run(arguments: Namespace) -> int:
 def _printable(line: str) -> str:
     """Spell out control characters, which a name in a file could otherwise send to the terminal."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)
-
-
-def _scale_hint(domain: Domain, scale: float) -> str:
-    size = np.ptp(domain.bounds, axis=0).max()
-    if scale != 1 or size < _SUSPICIOUS_SIZE:
-        return ""
-    return (
-        f"Taken as metres, this is {size:.4g} m long. If it is in millimetres, use --scale 0.001, "
-        "and scale = 0.001 in the case file."
-    )
 
 
 def _shape(domain: Domain) -> Iterator[str]:
@@ -112,11 +105,11 @@ def _edges(domain: Domain) -> Iterator[str]:
 
 def _save_picture(domain: Domain, path: Path) -> None:
     """Draw the groups from two opposite sides, so that none is hidden behind the rest."""
-    figure = import_extra("matplotlib.figure", "plot", "--plot").Figure(
-        figsize=(11, 5), layout="constrained"
-    )
-    from mqop.plot.boundaries import groups
+    # The plots import the solver, which a summary alone should not wait for.
+    from mqop.plot import groups
+    from mqop.plot.canvas import bare_figure
 
+    figure = bare_figure(11, 5)
     if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise InputError(f"Cannot save a picture as {path}. End its name with .png, .svg or .pdf.")
     for column, view in enumerate([(25, -55), (-25, 125)], start=1):

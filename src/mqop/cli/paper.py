@@ -4,9 +4,10 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from mqop._base.errors import InputError, MissingExtraError
+from mqop._base.errors import MissingExtraError
 from mqop.cli.status import SOLVED
 from mqop.io.atomic import atomic_path
+from mqop.io.folder import make_folder
 from mqop.paper.experiments import EXPERIMENTS
 from mqop.paper.figures import save_figures
 from mqop.paper.measure import measure, warm_up
@@ -19,12 +20,7 @@ _TOL, _QUICK_TOL = 1e-12, 1e-6
 def run(arguments: Namespace) -> int:
     """Run the experiments, print each one's tables as it ends, and write the results."""
     folder: Path = arguments.out
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot make the folder {folder}: {error.strerror}. Change --out."
-        ) from error
+    make_folder(folder)
 
     warm_up()
     tables = []

@@ -13,6 +13,7 @@ from typing import Any
 from mqop._base.errors import AccuracyWarning, MissingExtraError
 from mqop.cli import status
 from mqop.cli.progress import display
+from mqop.geometry.wording import counted
 from mqop.io.case import Case, blame_solver, check_options, read_case
 from mqop.io.collective import on_root
 from mqop.io.folder import SOLUTIONS, claimed, protect
@@ -82,11 +83,10 @@ def _solve_and_write(case: Case, names: list[str], arguments: Namespace) -> int:
 
 def _describe(case: Case) -> None:
     sides = " x ".join(f"{side:.4g}" for side in case.domain.bounds[1] - case.domain.bounds[0])
-    count = len(case.problems)
     print(
         f"{case.inputs[0]}: {sides} m, volume {case.domain.volume:.4g} m^3, "
-        f"{count:,} {'frequency' if count == 1 else 'frequencies'}, "
-        f"{len(case.probes):,} probe{'s' * (len(case.probes) != 1)}"
+        f"{counted(len(case.problems), 'frequency', 'frequencies')}, "
+        f"{counted(len(case.probes), 'probe')}"
     )
     for repair in case.domain.repairs:
         print(f"Repair: {repair}")

@@ -16,7 +16,7 @@ from mqop.geometry.cells import (
     polygons_of,
     triangulate,
 )
-from mqop.geometry.closing import close, counted
+from mqop.geometry.closing import close
 from mqop.geometry.domain import Group, check_extent
 from mqop.geometry.indexing import first_equal
 from mqop.geometry.meshed import MeshDomain
@@ -24,6 +24,7 @@ from mqop.geometry.neighbours import representatives
 from mqop.geometry.orientation import inward_faces
 from mqop.geometry.surface import Surface
 from mqop.geometry.vectors import diameter_of, norm
+from mqop.geometry.wording import counted
 
 MOST_CELLS = 10_000_000
 

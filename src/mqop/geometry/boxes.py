@@ -11,7 +11,8 @@ from mqop.geometry.domain import Domain, Group, check_extent
 from mqop.geometry.nodes import Nodes, matched_spacing
 from mqop.geometry.sequences import apportion, stream
 from mqop.geometry.surface import Surface
-from mqop.geometry.vectors import norm, show
+from mqop.geometry.vectors import norm
+from mqop.geometry.wording import show
 
 _SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 

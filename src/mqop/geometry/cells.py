@@ -11,7 +11,8 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop.geometry.indexing import first_equal
-from mqop.geometry.vectors import diameter_of, dot, norm, show, unit
+from mqop.geometry.vectors import diameter_of, dot, norm, unit
+from mqop.geometry.wording import show
 
 # Faces as strings of corners; then edges, in the order of their middle nodes.
 _SHAPES = {

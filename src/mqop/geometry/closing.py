@@ -8,7 +8,8 @@ from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop.geometry.indexing import first_equal, pair_sides, side_ends
 from mqop.geometry.neighbours import representatives
-from mqop.geometry.vectors import diameter_of, dot, norm, show
+from mqop.geometry.vectors import diameter_of, dot, norm
+from mqop.geometry.wording import counted, show
 
 # Gaps that are tried in turn, as shares of the size: from the rounding of float64, through that of
 # float32, to that of a text file with five digits.
@@ -16,11 +17,6 @@ _GAPS = (0.0, 1e-10, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4)
 # A face is a line if it is this much narrower than long; its normal is then mere rounding.
 _NEEDLE = 1e-9
 _MOST_PAIRS = 30_000_000
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    """Return a count with its noun."""
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def close(

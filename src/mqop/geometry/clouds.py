@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from mqop._base.checks import Array, as_points
 from mqop._base.errors import InputError
-from mqop.geometry.closing import counted
 from mqop.geometry.domain import Domain, check_extent
 from mqop.geometry.neighbours import Neighbours, duplicates
 from mqop.geometry.nodes import Nodes, as_normals
 from mqop.geometry.tangent_planes import estimate_areas, estimate_normals, inward_normals
 from mqop.geometry.vectors import bounds_of, dot, norm
+from mqop.geometry.wording import counted
 
 _FEWEST = 12
 _CHUNK = 1 << 15

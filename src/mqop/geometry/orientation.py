@@ -7,7 +7,8 @@ from mqop._base.errors import InputError
 from mqop.geometry.indexing import components, pair_sides
 from mqop.geometry.surface import Surface
 from mqop.geometry.tree import Tree
-from mqop.geometry.vectors import diameter_of, show
+from mqop.geometry.vectors import diameter_of
+from mqop.geometry.wording import show
 
 _PROBES = 20_000
 # How far to each side of a face a probe stands, as a share of the size. It must step over the

@@ -36,8 +36,3 @@ def diameter_of(points: Array) -> float:
     """Return the diagonal of the box around the points."""
     lower, upper = bounds_of(points)
     return float(np.hypot.reduce(upper - lower))
-
-
-def show(point: Array) -> str:
-    """Return a point as it appears in a message."""
-    return "(" + ", ".join(f"{value + 0.0:.7g}" for value in point) + ")"

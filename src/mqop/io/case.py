@@ -14,9 +14,10 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop.geometry import Domain, ball, box
+from mqop.geometry.wording import scale_hint
 from mqop.helmholtz import Helmholtz, PointSource, solve
 from mqop.io.case_boundary import read_boundary, read_exact, read_sources
-from mqop.io.case_checks import check_apart, check_inside, check_wavelengths, scale_hint
+from mqop.io.case_checks import check_apart, check_inside, check_wavelengths
 from mqop.io.entries import Entry, read_document
 from mqop.io.tables import read_table
 
@@ -143,7 +144,8 @@ def _geometry(entry: Entry, inputs: list[Path]) -> tuple[Domain, str]:
 
             inputs.append(table[kind].path())
             domain = read_domain(inputs[-1], scale=scale)
-    return domain, "" if "scale" in table else scale_hint(domain)
+    hint = scale_hint(domain.bounds, "set scale = 0.001 under [geometry]")
+    return domain, "" if "scale" in table else hint
 
 
 def _wave(entry: Entry) -> tuple[str, list[complex], dict[str, complex]]:

@@ -3,26 +3,13 @@
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.errors import InputError
 from mqop.geometry import Domain
+from mqop.geometry.wording import show
 from mqop.io.entries import Entry
 
 MOST_WAVELENGTHS = 10_000
-# Few enclosures are 20 m across, and most parts are more than 20 mm.
-_SUSPICIOUS_SIZE = 20.0
 # A cube with this many wavelengths along each side is far beyond any memory.
 _HOPELESS_WAVELENGTHS = 20.0
-
-
-def scale_hint(domain: Domain) -> str:
-    """Return a reminder if the domain looks as if it were in millimetres."""
-    size = np.ptp(domain.bounds, axis=0).max()
-    if size < _SUSPICIOUS_SIZE:
-        return ""
-    return (
-        f"The geometry is {size:.4g} m long; if it is in millimetres, "
-        "set scale = 0.001 under [geometry]."
-    )
 
 
 def check_wavelengths(per_metre: float, entry: Entry, domain: Domain, hint: str) -> None:
@@ -40,10 +27,10 @@ def check_inside(points: Array, noun: str, entry: Entry, domain: Domain, hint: s
         # A probe on a wall, typed with a few digits, may miss it by a hair.
         outside = outside[domain._distance(points[outside]) > 1e-5 * domain._diameter]
     if len(outside):
-        lower, upper = map(_shown, domain.bounds)
+        lower, upper = map(show, domain.bounds)
         others = f", and so are {len(outside) - 1} more" if len(outside) > 1 else ""
         raise entry.error(
-            f"{noun} {outside[0] + 1}, at {_shown(points[outside[0]])}, is outside the domain"
+            f"{noun} {outside[0] + 1}, at {show(points[outside[0]])}, is outside the domain"
             f"{others}. The domain spans {lower} to {upper}, after any scale. "
             f"Move it inside. {hint}".rstrip()
         )
@@ -53,11 +40,7 @@ def check_apart(probes: Array, sources: Array, entry: Entry, domain: Domain) -> 
     for source in sources:
         hits = np.flatnonzero(np.abs(probes - source).max(axis=1) <= 1e-12 * domain._diameter)
         if len(hits):
-            raise InputError(
-                f"{entry.where}: probe {hits[0] + 1} is on the point source at {_shown(source)}, "
+            raise entry.error(
+                f"probe {hits[0] + 1} is on the point source at {show(source)}, "
                 "where the field is infinite. Move it."
             )
-
-
-def _shown(point: Array) -> str:
-    return f"({', '.join(f'{value:.8g}' for value in point)})"

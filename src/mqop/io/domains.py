@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from mqop._base.checks import as_positive
-from mqop._base.errors import InputError, MissingExtraError, suggest
+from mqop._base.errors import InputError, MissingExtraError
 from mqop.geometry.assembly import mesh_domain
 from mqop.geometry.clouds import point_cloud
 from mqop.geometry.domain import Domain
 from mqop.io.meshes import read_mesh
 from mqop.io.tables import read_table
+from mqop.io.text import missing
 
 LARGEST_FILE = 2_000_000_000
 
@@ -58,9 +59,7 @@ def read_domain(path: str | os.PathLike[str], scale: float = 1.0) -> Domain:
 
 def _check_file(path: Path) -> None:
     if not path.exists():
-        names = [other.name for other in path.parent.glob("*") if other.suffix == path.suffix]
-        hint = suggest(path.name, names) if names else "Check the path."
-        raise InputError(f"{path} does not exist. {hint}")
+        raise missing(path)
     if not path.is_file():
         raise InputError(f"{path} is not a file. Name the mesh file itself.")
     if not (size := path.stat().st_size):

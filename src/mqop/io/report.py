@@ -54,10 +54,8 @@ def write_probes(path: Path, case: Case, records: Sequence[Record]) -> None:
     with atomic_path(path) as temporary, temporary.open("w", newline="\n") as file:
         file.write(",".join(names) + "\n")
         for entry in records:
-            values, summary = (
-                entry.values,
-                entry.summary | {"converged": +entry.summary["converged"]},
-            )
+            values = entry.values
+            summary = entry.summary | {"converged": int(entry.summary["converged"])}
             parts = [values.real, values.imag, np.abs(values), sound_pressure_level(values)]
             tail = ",".join(str(summary[name]) for name in extras)
             for row in np.column_stack([case.probes, *parts]).tolist():

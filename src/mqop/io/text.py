@@ -39,14 +39,19 @@ def read_text(path: str | os.PathLike[str], *, limit: int = LARGEST_TEXT) -> str
     return text.removesuffix("\x1a")  # the end-of-file mark of DOS
 
 
+def missing(path: Path) -> InputError:
+    """Return the error for a file that does not exist, offering the nearest of its kind."""
+    names = [other.name for other in path.parent.glob("*") if other.suffix == path.suffix]
+    hint = suggest(path.name, names) if names else "Check the path."
+    return InputError(f"{path} does not exist. {hint}")
+
+
 def _read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = b"".join(file.read(1 << 20) for _ in range((limit >> 20) + 1))
     except FileNotFoundError:
-        names = [other.name for other in path.parent.glob(f"*{path.suffix}")]
-        hint = suggest(path.name, names) if names else "Check the path."
-        raise InputError(f"{path} does not exist. {hint}") from None
+        raise missing(path) from None
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
     if len(data) > limit:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mqop._base.errors import import_extra
 from mqop.io.atomic import atomic_path
 from mqop.paper.measure import Measured
 from mqop.plot import curves
+from mqop.plot.canvas import bare_figure
 from mqop.plot.node_sets import nodes
 
 _PIXELS = 200
@@ -18,7 +18,6 @@ _PICTURED_NODES = 2154  # the size that the paper's own figures show
 
 def save_figures(rows: Sequence[Measured], folder: Path) -> None:
     """Save three figures for the measured rows of one experiment."""
-    figure_type = import_extra("matplotlib.figure", "plot", "Plotting").Figure
     size = min((row.published.nodes for row in rows), key=lambda n: abs(n - _PICTURED_NODES))
     pictured = [row for row in rows if row.published.nodes == size]
     main = pictured[len(pictured) // 2]
@@ -26,7 +25,7 @@ def save_figures(rows: Sequence[Measured], folder: Path) -> None:
     title = f"{experiment.title}: HKT({experiment.steps}) on {len(main.nodes)} nodes"
 
     def save(name: str, title: str, panels: int, draw: Any, subject: Any) -> None:
-        figure = figure_type(figsize=(4.6 * panels + 0.6, 4.4), layout="constrained")
+        figure = bare_figure(4.6 * panels + 0.6, 4.4)
         draw(figure, subject)
         figure.suptitle(title)
         with atomic_path(folder / f"{experiment.name}_{name}.png") as temporary:

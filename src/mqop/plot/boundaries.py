@@ -9,6 +9,7 @@ from mqop._base.errors import InputError, import_extra
 from mqop.geometry import Domain
 from mqop.geometry.indexing import first_equal
 from mqop.geometry.vectors import norm, unit
+from mqop.plot.canvas import axes_3d
 
 _MOST_TRIANGLES = 40_000
 _MOST_LABELS = 18
@@ -17,7 +18,7 @@ _LIGHT = unit(np.array([0.35, -0.55, 0.75]))
 
 
 def groups(domain: Domain, *, ax: Any = None) -> Any:
-    """Draw the boundary with a colour for each group, and return the axis.
+    """Draw the boundary with a colour for each group, and return the axes.
 
     Parameters
     ----------
@@ -25,7 +26,7 @@ def groups(domain: Domain, *, ax: Any = None) -> Any:
         Where its groups overlap, the smaller one shows. A point cloud is drawn as its boundary
         points.
     ax
-        A matplotlib axis made with ``projection="3d"``. The default is that of a new figure.
+        Matplotlib axes made with ``projection="3d"``. The default is a new figure.
     """
     matplotlib = import_extra("matplotlib", "plot", "Plotting")
     from matplotlib.patches import Patch
@@ -33,14 +34,7 @@ def groups(domain: Domain, *, ax: Any = None) -> Any:
 
     if not isinstance(domain, Domain):
         raise InputError(f"groups draws a domain, such as problem.domain, not {domain!r:.60}.")
-    if ax is None:
-        ax = (
-            import_extra("matplotlib.pyplot", "plot", "Plotting")
-            .figure()
-            .add_subplot(projection="3d")
-        )
-    elif getattr(ax, "name", None) != "3d":
-        raise InputError('groups needs a 3D axis: figure.add_subplot(projection="3d").')
+    ax = axes_3d(ax)
 
     if domain._surface is None:
         points = domain.mesh_nodes().boundary

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.errors import InputError, import_extra
+from mqop._base.errors import InputError
+from mqop.plot.canvas import axes_2d
 from mqop.regularization import SolverResult
 
 _PARAMETERS = {"tsvd": "rank", "ine-tsvd": "rank", "lsqr": "iterate"}
@@ -82,8 +83,7 @@ def _axes(result: object, ax: Any) -> Any:
         )
     if not len(result.singular_values):
         raise InputError("This result has no curves: its right-hand side gave a zero solution.")
-    if ax is None:
-        ax = import_extra("matplotlib.pyplot", "plot", "Plotting").subplots(layout="constrained")[1]
+    ax = axes_2d(ax)
     ax.grid(alpha=0.3)
     return ax
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mqop._base.errors import InputError, import_extra
+from mqop._base.errors import InputError
 from mqop.geometry import Nodes
+from mqop.plot.canvas import axes_3d
 
 _MOST_SHOWN = 20_000
 
@@ -21,11 +22,7 @@ def nodes(nodes: Nodes, *, ax: Any = None) -> Any:
     """
     if not isinstance(nodes, Nodes):
         raise InputError(f"This plot takes Nodes, such as domain.nodes(500), not {nodes!r:.60}.")
-    if ax is None:
-        figure = import_extra("matplotlib.pyplot", "plot", "Plotting").figure()
-        ax = figure.add_subplot(projection="3d")
-    elif getattr(ax, "name", None) != "3d":
-        raise InputError('Nodes need 3D axes: make them with add_subplot(projection="3d").')
+    ax = axes_3d(ax)
     count = max(len(nodes), 1)
     size = np.clip(3000 / count, 1, 10)
     random = np.random.default_rng(0)

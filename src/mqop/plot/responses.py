@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mqop._base.checks import as_choice, as_points
-from mqop._base.errors import InputError, import_extra
+from mqop._base.errors import InputError
 from mqop.helmholtz import Solution, sound_pressure_level
+from mqop.plot.canvas import axes_2d
 
 _AXES = {"frequency": "frequency (Hz)", "k": "wavenumber k (rad/m)"}
 _MEAN_SAMPLE = 1000
@@ -56,8 +57,7 @@ def response(
         labels = [f"({x:.4g}, {y:.4g}, {z:.4g}) m" for x, y, z in probes]
     levels = sound_pressure_level(pressures)
 
-    if ax is None:
-        ax = import_extra("matplotlib.pyplot", "plot", "Plotting").subplots(layout="constrained")[1]
+    ax = axes_2d(ax)
     for curve, label in zip(levels.T, labels, strict=True):
         shown = label if len(labels) <= _LONGEST_LEGEND else None
         ax.plot(abscissae, curve, ".-" if len(given) <= 60 else "-", label=shown)

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from mqop._base.checks import Array, as_choice, as_scalar
-from mqop._base.errors import InputError, import_extra
+from mqop._base.errors import InputError
 from mqop.geometry import Domain
 from mqop.helmholtz import Solution, sound_pressure_level
+from mqop.plot.canvas import axes_2d
 
 _QUANTITIES: dict[str, tuple[str, str, Callable[[Array], Array]]] = {
     "real": ("real part (Pa)", "RdBu_r", np.real),
@@ -76,8 +77,7 @@ def field_slice(
     image[inside] = convert(values)
     low, high, beyond = _colour_range(image, quantity, len(u._field.free.positions) > 0)
 
-    if ax is None:
-        ax = import_extra("matplotlib.pyplot", "plot", "Plotting").subplots(layout="compressed")[1]
+    ax = axes_2d(ax, "compressed")
     across = [i for i in range(3) if i != axis]
     extent = u.domain.bounds[:, across]
     width, height = np.ptp(extent, axis=0)

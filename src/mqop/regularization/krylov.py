@@ -10,9 +10,8 @@ from scipy.sparse.linalg import LinearOperator
 from mqop._base.checks import Array, as_count
 from mqop._base.errors import InputError
 from mqop.regularization.basis import Basis
+from mqop.regularization.filters import ROUNDING
 from mqop.regularization.system import as_system, require_square
-
-_ROUNDING = np.finfo(float).eps
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +87,7 @@ class Process:
         self._largest = max(self._largest, product)
         # Small against A is not enough: the useful modes of a collocation matrix decay smoothly
         # to below eps·‖A‖. In a true breakdown the product itself also cancels.
-        negligible = min(100 * np.sqrt(basis.length) * _ROUNDING * self._largest, 1e-8 * product)
+        negligible = min(100 * np.sqrt(basis.length) * ROUNDING * self._largest, 1e-8 * product)
         if size <= negligible or basis.count == basis.length:
             self.breakdown = True
             return 0.0

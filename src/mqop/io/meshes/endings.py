@@ -3,7 +3,7 @@
 import numpy as np
 
 from mqop._base.errors import InputError
-from mqop.geometry.assembly import Mesh
+from mqop.geometry.assembly import Blocks, Mesh
 from mqop.geometry.cells import VOLUME_TYPES, outer_polygons, triangulate
 from mqop.geometry.indexing import components, pair_sides, side_ends
 
@@ -37,7 +37,7 @@ def check_unterminated(mesh: Mesh, ending: str) -> None:
         )
 
 
-def _is_ragged(mesh: Mesh, blocks: list[tuple[str, np.ndarray]]) -> bool:
+def _is_ragged(mesh: Mesh, blocks: Blocks) -> bool:
     polygons = outer_polygons(mesh.points, blocks)
     if not len(polygons):
         return False
