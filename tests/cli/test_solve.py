@@ -82,7 +82,12 @@ def test_a_missed_tol_is_explained_and_spares_the_converged_results(tmp_path, ca
 
 @pytest.mark.parametrize(
     "change",
-    [("neumann", "neuman"), ("tol = 1e-3", 'method = "hkz"'), ("tol = 1e-3", 'memory = "lots"')],
+    [
+        ("neumann", "neuman"),
+        ("tol = 1e-3", 'method = "hkz"'),
+        ("tol = 1e-3", 'memory = "lots"'),
+        ("tol = 1e-3", 'method = "hkt"\nnodes = 60\nrule = "lcurv"'),
+    ],
 )
 @pytest.mark.parametrize("flags", [[], ["--check"]])
 def test_bad_input_exits_2_and_writes_nothing(tmp_path, capsys, change, flags):

@@ -87,6 +87,9 @@ def test_paths_are_relative_to_the_case_and_may_come_from_windows(tmp_path):
     [
         ("[solver]", "[solvr]", "Did you mean 'solver'"),
         ("tol =", "toll =", r"\[solver\]: unknown key 'toll'. Did you mean 'tol'"),
+        ("tol =", "tolerance =", "Did you mean 'tol'"),
+        ('"xmax"', "9", r"unknown group 9. The numbers are 1 \(xmin\)"),
+        ("k = 3", "frequency = { start = 0, stop = 9, step = 3 }", "frequency: .*a step later"),
         ("tol = 1e-3", "callback = 1", "unknown key"),
         ("tol = 1e-3", "tol = nan", "finite"),
         ("tol = 1e-3", "tol = true", "expected a number"),
@@ -116,7 +119,7 @@ def test_paths_are_relative_to_the_case_and_may_come_from_windows(tmp_path):
         (BOX, 'file = "case.tomll"', "does not exist. Did you mean 'case.toml'"),
         (BOX, "ball = { center = [0, 0], radius = 1 }", "expected a point"),
         (BOX, "box = [[0, 0, 0], [600, 300, 200]]", "scale = 0.001"),
-        ("[0.6, 0.3, 0.05]", "[0.7, 0.3, 0.05]", r"probe 2, at \(0.7, 0.3, 0.05\), is outside"),
+        ("[0.6, 0.3, 0.05]", "[0.7, 0.3, 0.05]", r"probe 2, at \(0.7, 0.3, 0.05\), .* by 0.1 m"),
         ("[exact]", "[[source]]\nat = [1, 1, 1]\n[exact]", "point source 1.*outside"),
         ("[exact]", "[[source]]\nat = [0.1, 0.1, 0.1]\n[exact]", "probe 1 is on the point source"),
         ("[exact]", '[[source]]\nfield = "nx"\n[exact]', "'nx', which has no value here"),
@@ -134,6 +137,17 @@ def test_the_examples_are_valid(name):
     case = read_case(EXAMPLES / name / "case.toml")
     assert len(case.problems) > 1
     assert not case.domain.repairs
+
+
+def test_a_plane_in_metres_on_a_shape_in_millimetres_gets_a_hint(tmp_path):
+    changes = (BOX, "box = [[0, 0, 0], [60, 3, 2]]"), ('"xmax"', "{ x = 0.06 }")
+    with pytest.raises(InputError, match=r"matches no face.*scale = 0\.001"):
+        read_case(write_case(tmp_path, *changes))
+
+
+def test_a_title_line_may_begin_with_brackets(tmp_path):
+    case = read_case(write_case(tmp_path, ("[geometry]", "[draft] Duct 2\n[geometry] # a box")))
+    assert case.domain.volume == pytest.approx(0.036)
 
 
 def test_the_muffler_without_its_scale_gets_a_hint(tmp_path):

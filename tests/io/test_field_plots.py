@@ -34,6 +34,17 @@ def test_bad_slices(solutions, options, message):
         mqop.plot.field_slice(solutions[0], **options)
 
 
+def test_a_flat_response_looks_flat_and_leaves_room_for_more(solutions):
+    ax = mqop.plot.response(solutions[:1], [[0, 1, 0], [0, 1.1, 0]], ax=Figure().add_subplot())
+    assert np.ptp(ax.get_ylim()) == pytest.approx(2)
+    assert mqop.plot.response(solutions, [0, 1, 0], ax=ax).get_ylim()[0] < 91
+
+
+def test_a_row_of_axes_is_refused(solutions):
+    with pytest.raises(mqop.InputError, match="one set of matplotlib axes"):
+        mqop.plot.response(solutions, ax=Figure().subplots(2))
+
+
 @pytest.mark.parametrize("points", [None, [0, 1, 0]])
 def test_a_response_is_the_level_in_order_of_frequency(solutions, points):
     (line,) = mqop.plot.response(solutions, points, ax=Figure().add_subplot()).lines

@@ -69,3 +69,8 @@ def test_a_fine_mesh_is_thinned_for_drawing():
     groups(solid(*torus(400, 100)), ax=ax)
     assert 5000 < len(ax.collections[0].get_facecolor()) <= 40_000
     assert np.allclose(ax.get_zlim(), [-0.3, 0.3], atol=0.02)
+
+
+def test_a_case_file_is_not_taken_for_a_mesh(capsys):
+    assert main(["inspect", "case.toml"]) == 2
+    assert "mqop solve --check" in capsys.readouterr().err

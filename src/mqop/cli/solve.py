@@ -14,7 +14,8 @@ from mqop._base.errors import AccuracyWarning, MissingExtraError
 from mqop.cli import status
 from mqop.cli.progress import display
 from mqop.geometry.wording import counted
-from mqop.io.case import Case, blame_solver, check_options, read_case
+from mqop.io.case import Case, read_case
+from mqop.io.case_solver import check_options
 from mqop.io.collective import on_root
 from mqop.io.folder import SOLUTIONS, claimed, protect
 from mqop.io.results import Results
@@ -34,7 +35,8 @@ def run(arguments: Namespace) -> int:
         if writer:
             _describe(case)
         if arguments.check:
-            check_options(case)
+            with case.blamed():
+                check_options(case.problems[0], case.options)
             return status.SOLVED
         on_root(comm, partial(protect, arguments.out, case.inputs))
         on_root(comm, lambda: stack.enter_context(claimed(arguments.out)))
@@ -51,7 +53,7 @@ def _solutions(
 ) -> Iterator[Finished]:
     files = [arguments.out / SOLUTIONS / name for name in names]
     resume = not arguments.fresh
-    with blame_solver(case):
+    with case.blamed():
         yield from solve_each(
             case.problems, case.options | more, files, arguments.comm, resume=resume
         )

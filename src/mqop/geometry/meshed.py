@@ -10,7 +10,8 @@ from mqop.geometry.cells import outer_polygons
 from mqop.geometry.domain import Cells, Domain, Group
 from mqop.geometry.neighbours import Neighbours
 from mqop.geometry.nodes import Nodes
-from mqop.geometry.surface import Surface, spread
+from mqop.geometry.spreading import spread_over
+from mqop.geometry.surface import Surface
 from mqop.geometry.tree import Tree
 from mqop.geometry.vectors import dot, norm, unit
 
@@ -56,7 +57,7 @@ class MeshDomain(Domain):
     def _sample_boundary(
         self, n: int, distribution: str, rng: np.random.Generator
     ) -> tuple[Array, Array, Array]:
-        faces, barycentric = spread(self._surface, self._tree.order, n, distribution, rng)
+        faces, barycentric = spread_over(self._surface, self._tree.order, n, distribution, rng)
         return *self._surface.locate(faces, barycentric)[:2], faces
 
     def mesh_nodes(self) -> Nodes:

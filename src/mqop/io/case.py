@@ -1,10 +1,9 @@
 """Read a case file, and check all of it before anything is solved."""
 
 import hashlib
-import inspect
 import os
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,10 +14,12 @@ from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop.geometry import Domain, ball, box
 from mqop.geometry.wording import scale_hint
-from mqop.helmholtz import Helmholtz, PointSource, solve
+from mqop.helmholtz import Helmholtz, PointSource
 from mqop.io.case_boundary import read_boundary, read_exact, read_sources
 from mqop.io.case_checks import check_apart, check_inside, check_wavelengths
-from mqop.io.entries import Entry, read_document
+from mqop.io.case_solver import read_options
+from mqop.io.documents import read_document
+from mqop.io.entries import Entry
 from mqop.io.tables import read_table
 
 MOST_FREQUENCIES = 10_000
@@ -49,6 +50,10 @@ class Case:
     def domain(self) -> Domain:
         return self.problems[0].domain
 
+    def blamed(self) -> AbstractContextManager[None]:
+        """Name the case file in an `InputError` from the solver."""
+        return Entry(None, self.inputs[0]).blamed()
+
 
 def read_case(path: str | os.PathLike[str]) -> Case:
     """Read a case file and the files that it names, or raise `InputError`."""
@@ -65,7 +70,7 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     inputs = [root.file]
     # The mesh comes last of these, so that a slip elsewhere does not wait for a large file.
     keyword, values, medium = _wave(tables["wave"])
-    options = _options(tables["solver"]) if "solver" in tables else {}
+    options = read_options(tables["solver"]) if "solver" in tables else {}
     sources = read_sources(tables["source"], medium) if "source" in tables else []
     exact = read_exact(tables["exact"], medium) if "exact" in tables else None
     probes = _probes(tables["probes"], len(values), inputs) if "probes" in tables else None
@@ -79,7 +84,7 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     if probes is not None:
         check_inside(probes, "probe", tables["probes"], domain, hint)
         check_apart(probes, points, tables["probes"], domain)
-    with root.blamed():
+    with _hinting(hint), root.blamed():
         boundary = read_boundary(tables["boundary"], domain, medium)
         wave: dict[str, Any] = {keyword: values[0], **medium}
         first = Helmholtz(domain, boundary=boundary, source=sources, **wave)
@@ -102,22 +107,13 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     )
 
 
-def check_options(case: Case) -> None:
-    """Let `solve` judge the [solver] table, and stop it as soon as it sets to work."""
-
-    class StartedError(Exception):
-        pass
-
-    def stop(_: object) -> None:
-        raise StartedError
-
-    with suppress(StartedError), blame_solver(case):
-        solve(case.problems[0], callback=stop, **case.options)
-
-
-def blame_solver(case: Case) -> AbstractContextManager[None]:
-    """Name the case file in an `InputError` from `solve`."""
-    return Entry(None, case.inputs[0]).blamed()
+@contextmanager
+def _hinting(hint: str) -> Iterator[None]:
+    """Add the hint about millimetres to an error: a plane or a box in metres would miss."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error} {hint}".rstrip()) from None
 
 
 def _identity(domain: Domain, medium: dict[str, complex], tables: dict[str, Entry]) -> str:
@@ -167,6 +163,8 @@ def _wave(entry: Entry) -> tuple[str, list[complex], dict[str, complex]]:
         raise given.error(f"give from 1 to {MOST_FREQUENCIES:,} values, not {len(values):,}.")
     if any(value.real < 0 for value in values):
         raise given.error("the values must not be negative.")
+    if keyword == "frequency" and 0 in values:
+        raise given.error("a frequency must be greater than zero. Start the range a step later.")
     return keyword, list(dict.fromkeys(values)), medium
 
 
@@ -184,23 +182,6 @@ def _range(entry: Entry) -> list[float]:
         )
     # Rounding turns 0.1 + 2*0.1 into the 0.3 that the user has in mind.
     return [max(float(f"{start + n * step:.14g}"), min(start, stop)) for n in range(int(steps) + 1)]
-
-
-def _options(entry: Entry) -> dict[str, Any]:
-    keywords = inspect.signature(solve).parameters
-    table = entry.table([key for key in keywords if key not in {"problem", "callback", "comm"}])
-    options: dict[str, Any] = {}
-    for key, item in table.items():
-        value = item.value
-        if isinstance(value, str) and (key == "memory" or value.strip()[:1].isalpha()):
-            options[key] = value if key == "memory" else value.strip().lower()
-        elif key in {"tol", "epsilon"}:
-            options[key] = item.positive()
-        elif key in {"nodes", "steps", "seed", "memory"} and item.real().is_integer():
-            options[key] = value if isinstance(value, int) else int(item.real())
-        else:
-            options[key] = item.real()
-    return options
 
 
 def _probes(entry: Entry, frequencies: int, inputs: list[Path]) -> Array:

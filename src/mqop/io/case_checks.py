@@ -29,10 +29,11 @@ def check_inside(points: Array, noun: str, entry: Entry, domain: Domain, hint: s
     if len(outside):
         lower, upper = map(show, domain.bounds)
         others = f", and so are {len(outside) - 1} more" if len(outside) > 1 else ""
+        gap = domain._distance(points[outside[:1]])[0]
         raise entry.error(
-            f"{noun} {outside[0] + 1}, at {show(points[outside[0]])}, is outside the domain"
-            f"{others}. The domain spans {lower} to {upper}, after any scale. "
-            f"Move it inside. {hint}".rstrip()
+            f"{noun} {outside[0] + 1}, at {show(points[outside[0]])}, is outside the domain "
+            f"by {gap:.2g} m{others}. The domain spans {lower} to {upper}, after any "
+            f"scale. Move it inside. {hint}".rstrip()
         )
 
 

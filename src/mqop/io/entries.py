@@ -1,7 +1,6 @@
-"""A TOML document whose entries know their place in it, and so can say what is wrong with them."""
+"""The entries of a document, which know their place in it and so can say what is wrong."""
 
 import re
-import tomllib
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,19 +12,21 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.errors import InputError, suggest
 from mqop.io.expressions import LARGEST, parse_expression
-from mqop.io.text import read_text
 
-LARGEST_DOCUMENT = 5_000_000
-
-_TOML_LINE = re.compile(r"""\s*(\[|[\w."'-]+\s*=)""")
-_HINTS = (
-    (r"[“”‘’„]", "Use straight quotes."),
-    (r'"[^"]*\\', "Write paths with forward slashes."),
-    (r"\[.*;", "Separate the items of a list with commas, and write decimal points."),
-    (r"=\s*[+-]?\d+,\d", "A comma is ambiguous here: write 2.5 for a decimal, [2, 5] for a list."),
-    (r"[=,\[]\s*[+-]?\.\d|\d\.(?!\d)", "Write a digit on both sides of a decimal point."),
-    (r"=\s*[^\s\"'\[{]*[A-Za-df-z*/]|=\s*[\d.]+ +\w", "Put names and expressions in quotes."),
-)
+# Keys that users know from other programs, and that are spelled too unlike ours to be guessed.
+_MEANT = {
+    "c": "speed",
+    "f": "frequency",
+    "mesh": "file",
+    "name": "title",
+    "path": "file",
+    "position": "at",
+    "pressure": "dirichlet",
+    "rho": "density",
+    "tolerance": "tol",
+    "units": "scale",
+    "wavenumber": "k",
+}
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,8 @@ class Entry:
             key = spelling.strip().lower()
             key = "center" if key == "centre" else key
             if key not in keys:
-                raise self.error(f"unknown key {spelling!r:.60}. {suggest(key, keys)}")
+                meant = _MEANT[key] if _MEANT.get(key) in keys else key
+                raise self.error(f"unknown key {spelling!r:.60}. {suggest(meant, keys)}")
             if key in entries:
                 raise self.error(f"{key!r} is given twice, in different letter case. Keep one.")
             entries[key] = Entry(value, self.file, f"{self.key} {key}" if self.key else f"[{key}]")
@@ -141,27 +143,3 @@ class Entry:
         except OSError as error:
             raise self.error(f"cannot read {name!r:.80}: {error.strerror}.") from None
         return path
-
-
-def read_document(path: Path) -> Entry:
-    """Read a TOML file. Lines of plain text above the first table are a title, and are skipped."""
-    lines = read_text(path, limit=LARGEST_DOCUMENT).replace("\xa0", " ").split("\n")
-    lines = ["" if line.startswith("```") else line for line in lines]  # pasted from Markdown
-    first = next((n for n, line in enumerate(lines) if _TOML_LINE.match(line)), None)
-    if first is None:
-        raise InputError(f"{path} is empty or is not TOML: it needs tables such as [geometry].")
-    try:
-        return Entry(tomllib.loads("\n" * first + "\n".join(lines[first:])), path)
-    except RecursionError:
-        raise InputError(f"{path} has lists or tables that are nested too deeply.") from None
-    except ValueError as error:
-        message = f"{path} is not valid TOML: {error!s:.200}."
-        if place := re.search(r"at line (\d+)", str(error)):
-            line = lines[int(place[1]) - 1].strip()
-            hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
-            if str(error).startswith("Cannot"):
-                hint = "Give each key once, and head repeated tables [[boundary]] or [[source]]."
-            message += f" The line is {line!r:.100}. {hint}"
-        elif "end of document" in str(error):
-            message += " The file may be cut off, or a bracket or quote is not closed."
-        raise InputError(message.rstrip()) from None

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.errors import suggest
 from mqop.geometry import Domain
 from mqop.io.entries import Entry
 
@@ -84,7 +83,7 @@ def _group(entry: Entry, domain: Domain) -> Hashable:
     if found:
         raise entry.error(f"{entry.value!r:.60} is ambiguous: it could be any of {found}.")
     hint = (
-        suggest(entry.value, groups)
+        domain._advice_on_group(entry.value)
         if groups
         else "The geometry has no groups: select faces with a plane such as { z = 0 }, or a box."
     )

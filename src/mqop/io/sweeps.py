@@ -26,6 +26,13 @@ from mqop.io.collective import on_each, on_root
 from mqop.io.folder import make_folder
 from mqop.operators.team import Team
 
+# The keywords of `solve` that decide its result, with their defaults.
+SETTINGS = {
+    key: parameter.default
+    for key, parameter in inspect.signature(solve).parameters.items()
+    if key not in {"problem", "callback", "comm"}
+}
+
 
 @dataclass(frozen=True)
 class Finished:
@@ -78,7 +85,7 @@ def sweep(
     values = np.atleast_1d(as_numbers(frequency if k is None else k, keyword))
     if values.ndim != 1 or not len(values):
         raise InputError(f"{keyword} must be a list of numbers, not of the shape {values.shape}.")
-    keywords = [key for key in inspect.signature(solve).parameters if key != "problem"]
+    keywords = [*SETTINGS, "callback"]
     for key in solve_options.keys() - keywords:
         raise InputError(f"sweep has no option {key!r}. {suggest(key, keywords)}")
 
@@ -105,12 +112,7 @@ def solution_names(
 
     Functions are known only by their sampled values, unless an `identity` defines them exactly.
     """
-    defaults = {key: p.default for key, p in inspect.signature(solve).parameters.items()}
-    settings = [
-        (key, _describe(value))
-        for key, value in (defaults | options).items()
-        if key not in {"problem", "callback", "comm"}
-    ]
+    settings = [(key, _describe(options.get(key, value))) for key, value in SETTINGS.items()]
     names = []
     for problem in problems:
         data = identity or problem._fingerprint()

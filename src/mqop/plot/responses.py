@@ -14,6 +14,7 @@ from mqop.plot.canvas import axes_2d
 _AXES = {"frequency": "frequency (Hz)", "k": "wavenumber k (rad/m)"}
 _MEAN_SAMPLE = 1000
 _LONGEST_LEGEND = 10
+_LEAST_SPAN = 2.0  # dB: a flat response should look flat, and not show its rounding enlarged
 
 
 def response(
@@ -64,6 +65,10 @@ def response(
     if failed := [i for i, u in enumerate(given) if not u.converged]:
         crosses = np.repeat(abscissae[failed], len(labels))
         ax.plot(crosses, levels[failed].ravel(), "kx", label="not converged")
+    low, high = ax.get_ylim()
+    if high - low < _LEAST_SPAN and ax.get_autoscaley_on():
+        middle = (low + high) / 2
+        ax.set_ylim(middle - _LEAST_SPAN / 2, middle + _LEAST_SPAN / 2, auto=True)
     ax.set(xlabel=_AXES[against], ylabel="sound pressure level (dB re 20 µPa)")
     ax.grid(alpha=0.3)
     if ax.get_legend_handles_labels()[0]:
