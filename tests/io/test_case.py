@@ -145,6 +145,12 @@ def test_a_plane_in_metres_on_a_shape_in_millimetres_gets_a_hint(tmp_path):
         read_case(write_case(tmp_path, *changes))
 
 
+def test_a_code_page_that_breaks_a_string_is_named_as_the_cause(tmp_path):
+    (tmp_path / "case.toml").write_bytes(f'title = "表示"\n{DUCT}'.encode("cp932"))
+    with pytest.raises(InputError, match="as UTF-8"):
+        read_case(tmp_path / "case.toml")
+
+
 def test_a_title_line_may_begin_with_brackets(tmp_path):
     case = read_case(write_case(tmp_path, ("[geometry]", "[draft] Duct 2\n[geometry] # a box")))
     assert case.domain.volume == pytest.approx(0.036)

@@ -40,7 +40,7 @@ def test_without_matplotlib_the_tables_are_still_written(one_row, tmp_path, caps
 def test_an_unusable_folder_is_bad_input(tmp_path, capsys):
     (tmp_path / "file").touch()
     assert main(["paper", "--out", str(tmp_path / "file")]) == 2
-    assert "--out" in capsys.readouterr().err
+    assert "a file has that name" in capsys.readouterr().err
 
 
 def test_the_pump_example_solves(tmp_path):

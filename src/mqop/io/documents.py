@@ -13,6 +13,8 @@ LARGEST_DOCUMENT = 5_000_000
 # A table's heading or a key. A title may begin with brackets too, but then words follow them.
 _TOML_LINE = re.compile(r"""\s*(\[(?![^\]]*\]\s+\w[^=]*$)|[\w."'-]+\s*=)""")
 _HINTS = (
+    # In East Asian code pages, the second byte of a letter may be that of a backslash.
+    (r'"[^"]*[^\0-\x7f]\\', "Save the file as UTF-8, and write paths with forward slashes."),
     (r"[“”‘’„]", "Use straight quotes."),
     (r'"[^"]*\\', "Write paths with forward slashes."),
     (r"\[.*;", "Separate the items of a list with commas, and write decimal points."),

@@ -29,7 +29,9 @@ def make_folder(folder: Path) -> None:
         TemporaryFile(dir=folder).close()
     except OSError as error:
         reason = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(f"Cannot write to the folder {folder}: {reason}.") from None
+        raise InputError(
+            f"Cannot write to the folder {folder}: {reason}. Choose another."
+        ) from None
 
 
 def protect(out: Path, inputs: Collection[Path]) -> None:
