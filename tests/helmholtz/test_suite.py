@@ -57,10 +57,20 @@ def smooth(rng):
 def singular(rng):
     """An edge singularity, down to a faint one that hides beside a plane wave."""
     k, soft = rng.uniform(1, 5), rng.random() < 0.3
+    return in_l_room(rng, k, "dirichlet" if soft else rng.choice(KINDS[1:3]))
+
+
+def singular_resonance(rng):
+    """Near the rigid L's first mode, which is singular itself. Its k² is 1.4756218."""
+    k = np.sqrt(1.4756218) * (1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-3.5, -1.5))
+    return in_l_room(rng, k, "neumann")
+
+
+def in_l_room(rng, k, kind):
     exact = plane_wave(k, rng.normal(size=3)).plus(
-        edge_wave(k, rng.uniform(0, 0.9) * k, soft), 10 ** rng.uniform(-2, 1)
+        edge_wave(k, rng.uniform(0, 0.9) * k, kind == "dirichlet"), 10 ** rng.uniform(-3, 1)
     )
-    problem = exact.problem(l_room(), "dirichlet" if soft else rng.choice(KINDS[1:3]))
+    problem = exact.problem(l_room(), kind)
     return problem, 10 ** rng.uniform(-2.7, -1.3), partial(error, truth=exact.u)
 
 
@@ -72,8 +82,13 @@ def near_resonance(rng):
     return problem, 10 ** rng.uniform(-4, -2), partial(green_error, source=source)
 
 
-FAMILIES = {"smooth": (smooth, 70), "singular": (singular, 25), "resonant": (near_resonance, 20)}
-QUICK = {"smooth": 12, "singular": 3, "resonant": 3}
+FAMILIES = {
+    "smooth": (smooth, 70),
+    "singular": (singular, 25),
+    "resonant": (near_resonance, 20),
+    "both": (singular_resonance, 15),
+}
+QUICK = {"smooth": 12, "singular": 3, "resonant": 2, "both": 3}
 
 
 @cache

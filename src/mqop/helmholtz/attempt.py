@@ -23,6 +23,11 @@ from mqop.operators.team import Team
 _log = logging.getLogger("mqop")
 
 _NORM_POINTS, _PROBES = 2000, 16
+# A basis finds a singular mode's gain only as far as it can represent that mode, so the bound
+# falls short near such a resonance: 5 times at 1% from the first of an L-shaped room. These margins
+# leave the verdict to the dual estimate unless the field is plainly smooth.
+_CONCAVE_MARGIN, _MIXED_MARGIN = 300, 30
+_LEAKY_MARGIN = 3  # dual estimates of layouts that leak were seen to fall 2.5 times short
 _ROUNDING, _NEAR_ROUNDING = 2e-15, 1e-9
 
 
@@ -136,6 +141,12 @@ class Job:
         x[:, 0] = fit_more_rows(basis, qr, x[:, 0], sampler.given(nodes), self.team, report)
         return self._check(sampler, basis, x, modes, before, rows + len(nodes))
 
+    def _margins(self, layout: Layout, wall: Equations) -> tuple[int, int]:
+        """Return the safety factors for the bound and for the dual estimate."""
+        if self.problem._walls.concave:
+            return _CONCAVE_MARGIN, _LEAKY_MARGIN if layout.leaks(self.problem) else 1
+        return _MIXED_MARGIN if wall.b.any() and not wall.b.all() else 1, 1
+
     def _check(
         self,
         sampler: Sampler,
@@ -151,12 +162,14 @@ class Job:
         coarser = before if self.problem.domain._surface is not None else None
         field = Field(basis, x[:, 0].copy(), free)
         values = field.values(self.points)
+        margins = self._margins(sampler.layout, checked[0])
         # A smooth field mostly passes on the bound, which needs a far cheaper scan.
         for full in [True] if coarser is not None and sampler.layout.local else [False, True]:
             columns = (x, modes.weights, self.probes) if full else (x[:, :1], x[:, :0], Basis(0))
             found = scan(basis, *columns, checked, self.team)
-            estimate = bound = relative(modes.gains[0] * found.residual, values)
-            if coarser is None or (bound <= self.tol and not full):
+            bound = relative(modes.gains[0] * found.residual, values)
+            estimate = margins[0] * bound
+            if coarser is None or (estimate <= self.tol and not full):
                 coarser = None
                 break
         data = np.sqrt(sum(np.sum(np.abs(part.weights * part.g) ** 2) for part in checked))
@@ -165,7 +178,7 @@ class Job:
         # The plain fit's Green's functions are biased, so they are trusted only near rounding,
         # where the correction below would add more noise than it removes.
         if coarser is not None and bound < _NEAR_ROUNDING:
-            estimate = min(bound, _dual_estimate(found, values, coarser))
+            estimate = min(estimate, _dual_estimate(found, values, coarser, margins[1]))
         if coarser is not None and estimate > self.tol:
             self.report("checking", len(basis), 0.5)
             x = x + galerkin_step(modes, found)
@@ -174,7 +187,7 @@ class Job:
             found = scan(basis, x, x[:, :0], self.probes, checked, self.team)
             corrected = Field(basis, x[:, 0].copy(), free)
             new = corrected.values(self.points)
-            sharp = _dual_estimate(found, new, coarser)
+            sharp = _dual_estimate(found, new, coarser, margins[1])
             # At a resonance the step blows up, and the plain fit is the lesser evil.
             if sharp < (min(estimate, 1) if modes.resonant else estimate):
                 field, values, estimate = corrected, new, sharp
@@ -189,14 +202,13 @@ class Job:
         return Attempt(sampler.layout, field, values, *marks, rows, checked, found.misfits)
 
 
-def _dual_estimate(found: Scan, values: Array, coarser: Attempt) -> float:
+def _dual_estimate(found: Scan, values: Array, coarser: Attempt, margin: float) -> float:
     """Return the error by Green's identity, but no less than half the change from a coarser fit.
 
     The factor 2 covers the scatter of an RMS over so few probes.
     """
-    return relative(
-        max(2 * rms(found.errors) + rms(found.doubts), rms(values - coarser.values) / 2), values
-    )
+    error = margin * (2 * rms(found.errors) + rms(found.doubts))
+    return relative(max(error, rms(values - coarser.values) / 2), values)
 
 
 def relative(error: float, values: Array) -> float:

@@ -44,6 +44,12 @@ class Layout:
     def lines(self) -> Lines:
         return Lines.join([sources.lines for _, sources in self.edges.values()])
 
+    def leaks(self, problem: Helmholtz) -> bool:
+        """Say whether this layout's fields would leak through a concave domain's solid parts."""
+        walls = problem._walls
+        bare = set(np.flatnonzero(walls.re_entrant).tolist()) - self.edges.keys()
+        return not self.local or bool(bare)
+
     def wall_spacing(self, problem: Helmholtz) -> float:
         """Return the spacing on the wall that the far sources and the multiquadrics resolve."""
         return float(np.sqrt(problem.domain.area / max(self.far, self.centers / 3)))

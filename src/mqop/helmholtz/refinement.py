@@ -28,7 +28,7 @@ def refine(problem: Helmholtz, last: Attempt, before: Attempt | None) -> Layout:
     layout = last.layout
     on_wall, *inside = (float(part.sum()) for part in last.misfits)
     if before is None:
-        smooth = last.misfit < _SMOOTH_MISFIT or not _re_entrant(problem).any()
+        smooth = last.misfit < _SMOOTH_MISFIT or not problem._walls.re_entrant.any()
     else:
         gained = last.bound * _SMOOTH_GAIN < before.bound
         smooth = not layout.local and (gained or (last.resonant and last.bound > 1))
@@ -105,7 +105,7 @@ def _refine_edges(
         return layout, np.zeros(len(points), bool)
     scales = np.array([edge_scale(domain, edge, problem.k) for edge in edges])
     distances, nearest = Polylines([edge.points for edge in edges], scales / 4).nearest(points)
-    re_entrant = _re_entrant(problem)
+    re_entrant = problem._walls.re_entrant
     reach = np.where(
         re_entrant[nearest], scales[nearest], np.minimum(scales[nearest] / 2, spacings)
     )
@@ -130,10 +130,6 @@ def _refine_edges(
         if len(replace(layout, edges=finer)) > limit:
             break
     return replace(layout, edges=finer), beside & np.isin(nearest, done)
-
-
-def _re_entrant(problem: Helmholtz) -> Array:
-    return np.array([edge.angle > 1.1 * np.pi for edge in problem._walls.edges], bool)
 
 
 def _bulk(values: Array, share: float) -> Array:

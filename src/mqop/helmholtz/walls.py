@@ -115,6 +115,20 @@ class Walls:
         labels[self.probes.faces[labels[self.probes.faces] != self.probe_labels]] = -1
         return feature_edges(surface, labels)
 
+    @cached_property
+    def re_entrant(self) -> Array:
+        """Which of the `edges` stick into the domain enough to make the field singular."""
+        return np.array([edge.angle > 1.1 * np.pi for edge in self.edges], bool)
+
+    @cached_property
+    def concave(self) -> bool:
+        """Whether some straight path between two points of the wall leaves the domain."""
+        rng, domain = np.random.default_rng(0), self.domain
+        ends = self.probes.points[rng.integers(len(self.probes.points), size=(2, 1000))]
+        between = ends[0] + rng.random((1000, 1)) * (ends[1] - ends[0])
+        gap = 2e-3 * domain._diameter
+        return bool((domain._signed_distance(between, gap) > gap).any() or self.re_entrant.any())
+
     def _probe(self) -> SurfaceSamples:
         """Return points on every face, and many more if a predicate may cut through faces."""
         domain, surface = self.domain, self.domain._surface
