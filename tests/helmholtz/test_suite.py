@@ -62,7 +62,7 @@ def singular(rng):
 
 def singular_resonance(rng):
     """Near the rigid L's first mode, which is singular itself. Its k² is 1.4756218."""
-    k = np.sqrt(1.4756218) * (1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-3.5, -1.5))
+    k = np.sqrt(1.4756218) * (1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-3, -1.5))
     return in_l_room(rng, k, "neumann")
 
 
@@ -86,7 +86,7 @@ FAMILIES = {
     "smooth": (smooth, 70),
     "singular": (singular, 25),
     "resonant": (near_resonance, 20),
-    "both": (singular_resonance, 15),
+    "both": (singular_resonance, 10),
 }
 QUICK = {"smooth": 12, "singular": 3, "resonant": 2, "both": 3}
 

@@ -13,7 +13,6 @@ from fields import (
     plane_wave,
     spherical_wave,
 )
-from solids import cube, join, solid
 
 import mqop
 
@@ -94,18 +93,6 @@ def test_point_source_anywhere(at):
 @pytest.mark.parametrize(("soft", "kind"), [(False, "neumann"), (True, "dirichlet")])
 def test_re_entrant_edge(soft, kind):
     check(edge_wave(2.7, 1.5, soft), l_room(), kind, tol=5e-3)
-
-
-def test_a_speck_of_a_cavity_is_not_missed():
-    """It has a hundred-thousandth of the area, and changes the field by more than tol."""
-    domain = solid(*join(cube(), cube(0.498, 0.502)))
-
-    def g(p):
-        return 1.0 * (np.abs(p - 0.5).max(axis=1) < 0.1)
-
-    u = mqop.solve(mqop.Helmholtz(domain, 0, mqop.Dirichlet(g)), tol=0.1)
-    # A cube of side s has the capacitance 0.6607·s, and the outer walls lower the field by 1.748.
-    assert u([0.6, 0.5, 0.5])[0] == pytest.approx(0.6607 * 0.004 * (10 - 1.748), rel=0.1)
 
 
 def test_acoustic_walls_vary_with_frequency():

@@ -86,7 +86,7 @@ def sample_surface(
         whole |= small & (np.count_nonzero(small) <= _SMALL_FACES)
         expected = np.where(whole, np.maximum(np.round(expected), 1), expected)
     # Bands at like distances follow one another, so each distance is evenly sampled on its own.
-    order = np.lexsort((_z_order(centroids), np.round(np.log2(1 + crowding / plain))))
+    order = np.lexsort((z_order(centroids), np.round(np.log2(1 + crowding / plain))))
     chosen = order[_systematic(expected[order], rng)]
 
     depth = np.sqrt(rng.uniform(bands[chosen, 0] ** 2, bands[chosen, 1] ** 2))
@@ -108,7 +108,7 @@ def _whole_faces(
         centroids = (first + second + third) / 3
         sizes = np.linalg.norm(first - second, axis=1) + np.linalg.norm(first - third, axis=1)
         chances = np.minimum(1, density * (sizes / resolution.finest(centroids)) ** 2)
-        order = _z_order(centroids).argsort()
+        order = z_order(centroids).argsort()
         faces = order[_systematic(chances[order], rng)]
         shares = 1 / chances[faces]
     barycentric = np.broadcast_to(np.eye(3), (len(faces), 3, 3))
@@ -194,7 +194,7 @@ def _systematic(expected: Array, rng: np.random.Generator) -> Array:
     return np.repeat(np.arange(len(expected)), np.diff(totals, prepend=0))
 
 
-def _z_order(points: Array) -> Array:
+def z_order(points: Array) -> Array:
     """Return keys that sort points along a Morton curve."""
     shifted = points - points.min(axis=0)
     cells = (shifted * ((2**16 - 1) / shifted.max())).astype(np.int64)

@@ -9,7 +9,9 @@ from functools import partial
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.errors import InputError
 from mqop.geometry import Nodes
+from mqop.geometry.bodies import points_in_small_bodies
 from mqop.helmholtz.check import MODE_POINTS, Modes, Scan, galerkin_step, rms, scan, strongest_modes
 from mqop.helmholtz.equations import Equations
 from mqop.helmholtz.fitting import factorize, fit_more_rows
@@ -27,7 +29,7 @@ _NORM_POINTS, _PROBES = 2000, 16
 # falls short near such a resonance: 5 times at 1% from the first of an L-shaped room. These margins
 # leave the verdict to the dual estimate unless the field is plainly smooth.
 _CONCAVE_MARGIN, _MIXED_MARGIN = 300, 30
-_LEAKY_MARGIN = 3  # dual estimates of layouts that leak were seen to fall 2.5 times short
+_LEAKY_MARGIN = 10  # for the dual estimate of a layout that leaks, which was seen 9 times short
 _ROUNDING, _NEAR_ROUNDING = 2e-15, 1e-9
 
 
@@ -98,10 +100,14 @@ class Job:
         self._callback = callback
         domain = problem.domain
         # An offset seed keeps these points apart from domain.nodes(n, seed=seed).
-        self.points = domain._sample_interior(_NORM_POINTS, seed + 2**32)
+        evenly = domain._sample_interior(_NORM_POINTS, seed + 2**32)
+        # A small separate body may resonate on its own, so it gets more than its share of points.
+        apart = points_in_small_bodies(domain)
+        self.points = np.vstack([apart, evenly])
         # A Green's function is poorly resolved if its pole is close to a wall.
-        some = self.points[: 3 * _PROBES // 2]
-        self.probes = Basis(problem.k, sources=some[domain._distance(some).argsort()[-_PROBES:]])
+        some = evenly[: 3 * _PROBES // 2]
+        poles = np.vstack([apart, some[domain._distance(some).argsort()[-_PROBES:]]])
+        self.probes = Basis(problem.k, sources=poles)
 
     def with_tolerance(self, tol: float) -> "Job":
         other = copy.copy(self)
@@ -173,7 +179,12 @@ class Job:
                 coarser = None
                 break
         data = np.sqrt(sum(np.sum(np.abs(part.weights * part.g) ** 2) for part in checked))
-        misfit = found.residual / data if data else 0.0
+        misfit = found.residual / data if data else 1.0
+        if not 1e-140 < data < 1e140 and any(part.g.any() for part in checked):
+            raise InputError(
+                "The boundary data and sources are so small or so large that their squares leave "
+                "the range of float64. Scale them; the field scales with them."
+            )
 
         # The plain fit's Green's functions are biased, so they are trusted only near rounding,
         # where the correction below would add more noise than it removes.

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from mqop._base.checks import Array, as_numbers, as_points, as_scalar
 from mqop._base.errors import InputError
+from mqop.geometry.wording import show
 
 Value = complex | Callable[..., Any]
 
@@ -39,6 +40,12 @@ def _call(function: Callable[..., Any], *arguments: Array, **offered: object) ->
     except (TypeError, ValueError):
         declared = []
     wanted = {p.name for p in declared if p.default is p.empty}
+    for p in declared:
+        if p.name in wanted - offered.keys() and p.kind not in {p.VAR_POSITIONAL, p.VAR_KEYWORD}:
+            raise InputError(
+                f"A function has the parameter {p.name!r}, which mqop cannot fill. "
+                f"{'After the points it' if arguments else 'It'} may have: {', '.join(offered)}."
+            )
     return function(*arguments, **{key: offered[key] for key in wanted & offered.keys()})
 
 
@@ -59,8 +66,8 @@ def sample(
         )
     result = np.broadcast_to(result.reshape(-1), len(points))
     if result.dtype.kind in "fc" and not np.isfinite(result).all():
-        where = ", ".join(f"{x:.6g}" for x in points[np.argmin(np.isfinite(result))])
-        raise InputError(f"The function for {name} is NaN or infinite at ({where}).")
+        where = show(points[np.argmin(np.isfinite(result))])
+        raise InputError(f"The function for {name} is NaN or infinite at {where}.")
     return as_numbers(result, name)
 
 

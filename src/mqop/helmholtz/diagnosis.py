@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mqop.geometry.wording import scale_hint, show
 from mqop.helmholtz.attempt import Attempt
 from mqop.helmholtz.memory import Budget, show_size
 from mqop.helmholtz.problem import Helmholtz
@@ -20,8 +21,10 @@ def too_large(problem: Helmholtz, needed: float) -> str:
 def explain(problem: Helmholtz, best: Attempt, last: Attempt, budget: Budget | None) -> str:
     """Name the likeliest cause. `budget` is given if the search ran out of room."""
     advice = _tolerance_advice(best)
+    if budget is not None and problem.domain._cloud is not None:
+        return f"No finer basis fits the point cloud and the memory. Give more points.{advice}"
     if best.resonant and last.resonant and best.estimate > 1e-7:
-        if problem.k == 0:
+        if problem.k == 0 and not last.checked[0].a.any():
             return (
                 "With k = 0 and only Neumann walls the field is not unique: a constant is a "
                 "resonance. Fix its level with a Dirichlet or Robin wall."
@@ -33,8 +36,6 @@ def explain(problem: Helmholtz, best: Attempt, last: Attempt, budget: Budget | N
         )
     if min(last.misfit, best.estimate) < 100 * ROUNDING:
         return f"This is the limit of float64 for this problem.{advice}"
-    if budget is not None and problem.domain._cloud is not None:
-        return f"No finer basis fits the point cloud and the memory. Give more points.{advice}"
     cause = _roughness(problem, last)
     if budget is None:
         return f"Refinement has stalled. {cause}{advice}"
@@ -51,7 +52,7 @@ def explain(problem: Helmholtz, best: Attempt, last: Attempt, budget: Budget | N
 def _roughness(problem: Helmholtz, last: Attempt) -> str:
     worst = int(np.argmax([part.sum() for part in last.misfits]))
     point = last.checked[worst].points[last.misfits[worst].argmax()]
-    where = f"({', '.join(f'{x:.6g}' for x in point)})"
+    where = show(point)
     if worst:
         return f"The volume source is too rough near {where}; smooth it, or use a PointSource."
     if last.layout.edges:
@@ -74,7 +75,5 @@ def _wavelengths(problem: Helmholtz) -> float:
 
 
 def _scale_hint(problem: Helmholtz) -> str:
-    side = np.ptp(problem.domain.bounds, axis=0).max()
-    if side < 20:
-        return ""
-    return f" It measures {side:.4g}: if that is in millimetres, read it with scale=0.001."
+    hint = scale_hint(problem.domain.bounds, "read it with scale=0.001")
+    return f" {hint}" if hint else ""

@@ -84,6 +84,8 @@ def fit_more_rows(
     With ``y = R·δx``, the factorized rows add ``‖y‖²`` to the misfit. So the refit is Tikhonov
     with λ = 1 on ``A·R⁻¹``, whose singular values are of order one: a few steps of HKT solve it.
     """
+    if not equations:
+        return x
     blocks = [_WeightedRows(basis, whole[team.share]) for whole in equations]
     counts = np.cumsum([len(whole) for whole in equations])
 

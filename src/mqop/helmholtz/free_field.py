@@ -8,6 +8,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop.geometry import Domain
+from mqop.geometry.wording import show
 from mqop.operators.basis import Basis, product
 
 _STAND_OFF = 1e-6  # of the diameter: how far a source on a wall is moved into the domain
@@ -33,7 +34,11 @@ class FreeField:
     def traces(self, points: Array, normals: Array) -> tuple[Array, ...]:
         """Return the field and its normal derivative."""
         weights = self.strengths / (4 * np.pi)
-        return tuple(product(part, weights) for part in self._basis.traces(points, normals))
+        traces = np.empty((2, len(points)), np.result_type(weights, self.k))
+        for block in self._basis.blocks(len(points)):
+            parts = self._basis.traces(points[block], normals[block])
+            traces[:, block] = [product(part, weights) for part in parts]
+        return tuple(traces)
 
 
 def place_inside(domain: Domain, positions: Array) -> Array:
@@ -42,11 +47,19 @@ def place_inside(domain: Domain, positions: Array) -> Array:
     if not len(positions):
         return positions
     if not (inside := domain.contains(positions)).all():
-        lower, upper = (tuple(float(f"{x:.6g}") for x in corner) for corner in domain.bounds)
+        lower, upper = map(show, domain.bounds)
         raise InputError(
-            f"The point source at {tuple(positions[~inside][0].tolist())} is outside the domain, "
+            f"The point source at {show(positions[~inside][0])} is outside the domain, "
             f"which spans {lower} to {upper}. Move it, or check the geometry's scale."
         )
+    if domain._cloud is not None:
+        spacing = np.sqrt(domain.area / len(domain._cloud.boundary))
+        if (close := domain._distance(positions) < spacing).any():
+            raise InputError(
+                f"The point source at {show(positions[close][0])} is nearer to the wall than the "
+                f"cloud's points are to each other ({spacing:.3g}), so they cannot resolve it. "
+                "Move it inward, or give more points or a closed surface."
+            )
     gap = _STAND_OFF * domain._diameter
     for _ in range(3):  # a corner has three walls to leave
         nearest, normals, _faces = domain._closest(positions)

@@ -32,11 +32,15 @@ def refine(problem: Helmholtz, last: Attempt, before: Attempt | None) -> Layout:
     else:
         gained = last.bound * _SMOOTH_GAIN < before.bound
         smooth = not layout.local and (gained or (last.resonant and last.bound > 1))
-    if inside and (inside[0] > on_wall / 10 or not layout.far):
-        layout = _refine_volume(problem, last, slow=before is not None and not gained)
+    slow = before is not None and not gained
+    # The fit spreads a wall's misfit inward, so the residual inside does not prove that f is at
+    # fault. A constant f never is.
+    blame = inside[0] / max(on_wall, 1e-300) if any(map(callable, problem._fields)) else 0
+    if blame > 0.1 or not layout.far:
+        layout = _refine_volume(problem, last, slow)
     if not layout.far:
         return layout
-    if inside and inside[0] > on_wall:
+    if blame > (20 if slow else 1):
         return replace(layout, far=int(1.2 * layout.far))
     if smooth:
         return replace(layout, far=int(_GROWTH * layout.far))

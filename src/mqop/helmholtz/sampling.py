@@ -52,12 +52,12 @@ class Sampler:
     def given(self, nodes: Nodes) -> list[Equations]:
         """Return the equations at the user's nodes, which together weigh as much as our own."""
         domain = self.problem.domain
-        _, normals, faces = domain._closest(nodes.boundary)
+        points, normals, faces = domain._closest(nodes.boundary)
         share = np.minimum(
             domain.area / max(len(faces), 1),
-            self.resolution.finest(nodes.boundary) ** 2 / _FIT_DENSITY,
+            self.resolution.finest(points) ** 2 / _FIT_DENSITY,
         )
-        result = [self._on_wall(SurfaceSamples(nodes.boundary, normals, faces, share))]
+        result = [self._on_wall(SurfaceSamples(points, normals, faces, share))]
         # Sources meet the differential equation exactly, at these nodes as everywhere.
         if self.layout.centers:
             count = max(len(nodes.interior), 2 * self.layout.centers)
@@ -83,16 +83,17 @@ class Sampler:
                 resolution = resolution.at_most(np.sqrt(density * domain.area / _LEAST_ON_WALL))
             return sample_surface(domain._surface, resolution, density, self._rng, cover=check)
         pool = self.problem._walls.probes
-        rows = self._from_cloud(len(pool.faces), 3 * density * len(self.layout), check)
-        areas = pool.areas[rows] * (domain.area / pool.areas[rows].sum())
+        size = 3 * density * len(self.layout)
+        rows, shares = self._from_cloud(len(pool.faces), size, check)
+        areas = pool.areas[rows] * shares
         return SurfaceSamples(pool.points[rows], pool.normals[rows], rows, areas)
 
     def _inside(self, count: int, check: bool) -> tuple[Array, Array]:
         domain, voxels, rng = self.problem.domain, self.layout.voxels, self._rng
         if domain._cloud is not None:
             pool = domain._cloud.interior
-            points = pool[self._from_cloud(len(pool), count + 8 * len(voxels), check)]
-            return points, np.full(len(points), domain.volume / len(points))
+            rows, shares = self._from_cloud(len(pool), count + 8 * len(voxels), check)
+            return pool[rows], shares * domain.volume / len(pool)
         points = domain._sample_interior(count, int(rng.integers(2**31)))
         parts = [(points, domain.volume / count)]
         for corners, size in voxels.children():
@@ -102,7 +103,14 @@ class Sampler:
         kept = [p[voxels.leaves(p)[0] == depth] for depth, (p, _) in enumerate(parts)]
         return np.vstack(kept), np.repeat([volume for _, volume in parts], [len(p) for p in kept])
 
-    def _from_cloud(self, size: int, most: float, check: bool) -> Array:
-        """Choose among a cloud's points. The split is the same in every round."""
-        held_back = np.random.default_rng(0).permutation(size) % _HELD_BACK == 0
-        return self._rng.permutation(np.flatnonzero(held_back == check))[: int(most)]
+    def _from_cloud(self, size: int, most: float, check: bool) -> tuple[Array, Array]:
+        """Return some of a cloud's points, and how many points each stands for.
+
+        The same ones are held back in every round. They stand for the whole cloud in the check,
+        which also takes all the others, in case the data are nonzero at only a few.
+        """
+        held_back = np.random.default_rng(0).permutation(size) % _HELD_BACK == _HELD_BACK - 1
+        if check:
+            return np.arange(size), np.where(held_back, float(_HELD_BACK), 1.0)
+        rows = self._rng.permutation(np.flatnonzero(~held_back))[: int(most)]
+        return rows, np.full(len(rows), size / len(rows))

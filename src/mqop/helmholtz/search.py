@@ -9,8 +9,9 @@ from mqop.geometry import Nodes
 from mqop.helmholtz import diagnosis
 from mqop.helmholtz.attempt import Attempt, Job
 from mqop.helmholtz.check import MODE_POINTS
+from mqop.helmholtz.first_guess import first_layout, wall_modes
 from mqop.helmholtz.fitting import KRYLOV_STEPS, ROWS_AT_A_TIME
-from mqop.helmholtz.layout import Layout, first_layout, wall_modes
+from mqop.helmholtz.layout import Layout
 from mqop.helmholtz.memory import Budget
 from mqop.helmholtz.problem import Helmholtz
 from mqop.helmholtz.refinement import refine
@@ -48,6 +49,8 @@ def search(
 
     history: list[Attempt] = []
     layout, full = _shrunk(layout, most), False
+    if len(layout) > most:
+        budget.require(_bytes(job, len(layout), nodes), "these sources", "Raise memory.")
     while len(history) < _MOST_ROUNDS:
         before = history[-1] if history else None
         last = job.attempt(layout, before, nodes)

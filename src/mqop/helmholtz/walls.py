@@ -16,6 +16,7 @@ from mqop.geometry.clouds import Cloud
 from mqop.geometry.edges import Edge, feature_edges
 from mqop.geometry.quadrature import SurfaceSamples, sample_surface
 from mqop.geometry.resolution import Resolution
+from mqop.geometry.wording import show
 from mqop.helmholtz.conditions import Condition, Medium
 
 _PREDICATE_PROBES = 100_000
@@ -98,10 +99,19 @@ class Walls:
         a, b, g = table
         if (empty := (a == 0) & (b == 0)).any():
             raise InputError(
-                f"The boundary condition has a = b = 0 at {_show(points[empty][0])}. "
+                f"The boundary condition has a = b = 0 at {show(points[empty][0])}. "
                 "Make one of them nonzero."
             )
         return a, b, g
+
+    @property
+    def vary_within_faces(self) -> bool:
+        """Whether a predicate or a function may change the condition from point to point."""
+        values = (value for condition in self.conditions for value in vars(condition).values())
+        return self._has_predicates() or any(map(callable, values))
+
+    def _has_predicates(self) -> bool:
+        return any(part.predicate for selectors in self._selectors for part in selectors)
 
     @cached_property
     def edges(self) -> list[Edge]:
@@ -139,7 +149,7 @@ class Walls:
             return SurfaceSamples(cloud.boundary, cloud.normals, faces, domain._cloud_areas)
         faces = np.arange(len(surface.triangles))
         points, normals, _ = surface.locate(faces, np.full((len(faces), 3), 1 / 3))
-        if not any(part.predicate for selectors in self._selectors for part in selectors):
+        if not self._has_predicates():
             return SurfaceSamples(points, normals, faces, surface.areas)
         even = Resolution(np.sqrt(domain.area / _PREDICATE_PROBES), np.empty((0, 3)), np.empty(0))
         more = sample_surface(surface, even, 1, np.random.default_rng(0))
@@ -163,7 +173,8 @@ class Walls:
                     lower, upper = self.domain.bounds
                     raise InputError(
                         f"The boundary selector {selector.name} matches no part of the surface, "
-                        f"which spans {_show(lower)} to {_show(upper)}."
+                        f"which spans {show(lower)} to {show(upper)}, or less than a "
+                        "hundred-thousandth of it."
                     )
                 if earlier[matched].all():
                     raise InputError(
@@ -176,11 +187,7 @@ class Walls:
         groups = [key for key in self.domain.groups if self.domain._group_faces(key)[faces].any()]
         within = f", in the groups {', '.join(map(repr, groups[:8]))}" if groups else ""
         return (
-            f"Part of the surface has no boundary condition, for example at {_show(points[0])}"
+            f"Part of the surface has no boundary condition, for example at {show(points[0])}"
             f"{within}. Give one for the rest: the key ... in Python, or a [[boundary]] table "
             "without 'on' in a case file."
         )
-
-
-def _show(point: Array) -> str:
-    return f"({', '.join(f'{x:.6g}' for x in point)})"

@@ -1,0 +1,105 @@
+"""Small things that sampling could miss are either resolved or flagged."""
+
+import numpy as np
+import pytest
+from fields import CUBE, error, gaussian, green_error, headroom, plane_wave
+from solids import cube, join, solid
+
+import mqop
+
+pytestmark = pytest.mark.filterwarnings("ignore::mqop.AccuracyWarning")
+BALL = mqop.ball([0, 0, 0], 1)
+
+
+def right_or_flagged(problem, true_error, tol=1e-2, **options):
+    u = mqop.solve(problem, tol=tol, memory=headroom(240e6), **options)
+    assert not u.converged or true_error(u) < 3 * tol
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tiny_piston_given_as_a_function(seed):
+    at, radius = np.array([0.4, 0.55, 0]), 0.008
+
+    def piston(p):
+        return (np.linalg.norm(p - at, axis=1) < radius) / (np.pi * radius**2)
+
+    problem = mqop.Helmholtz(CUBE, 2, mqop.Neumann(piston))
+    right_or_flagged(problem, lambda u: green_error(u, at), seed=seed)
+
+
+def test_a_tiny_volume_source_beside_a_wave():
+    at, width, wave = np.array([0.4, 0.55, 0.6]), 0.008, plane_wave(2)
+    blob = gaussian(2, at, width).u
+    source = lambda p: -blob(p) / (np.pi**1.5 * width**3)  # noqa: E731
+    problem = mqop.Helmholtz(CUBE, 2, mqop.Neumann(wave.slope), source)
+
+    def true_error(u):
+        rest = lambda p: u(p) - wave.u(p)  # noqa: E731
+        rest.k = 2
+        return green_error(rest, at) / 4
+
+    right_or_flagged(problem, true_error)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_tiny_soft_patch_that_shares_its_condition(seed):
+    def patch(p):
+        return np.linalg.norm(p - (0.4, 0.55, 0), axis=1) < 0.02
+
+    walls = {(patch, "zmax"): mqop.Dirichlet(lambda p: p[:, 2]), ...: mqop.Neumann(0)}
+    # A disc of radius r draws the flux 4r.
+    right_or_flagged(
+        mqop.Helmholtz(CUBE, 0, walls),
+        lambda u: error(u, lambda p: 1 - 0.08 * (1 - p[:, 2])),
+        seed=seed,
+    )
+
+
+def test_a_speck_of_a_cavity():
+    def g(p):
+        return 1.0 * (np.abs(p - 0.5).max(axis=1) < 0.1)
+
+    # A cube of side s has the capacitance 0.6607·s, and the outer walls lower the field by 1.748.
+    expected = 0.6607 * 0.004 * (10 - 1.748)
+    problem = mqop.Helmholtz(solid(*join(cube(), cube(0.498, 0.502))), 0, mqop.Dirichlet(g))
+    right_or_flagged(problem, lambda u: abs(u([0.6, 0.5, 0.5])[0] / expected - 1), tol=0.1)
+
+
+def test_a_small_second_body():
+    k, side = 0.3, 0.05
+    walls = {
+        lambda p: p[:, 0] < 1.5: mqop.Dirichlet(lambda p: np.cos(k * p[:, 1])),
+        ...: mqop.Neumann(lambda p, normals: 1e-2 * (normals[:, 1] > 0.5)),
+    }
+    domain = solid(*join(cube(), cube((2, 0, 0), (2 + side, side, side))))
+    inside = -1e-2 * np.cos(k * 0.02) / (k * np.sin(k * side))
+    right_or_flagged(
+        mqop.Helmholtz(domain, k, walls),
+        lambda u: abs(u([2.02, 0.02, 0.02])[0] - inside) * side**1.5,
+        tol=1e-3,
+    )
+
+
+def test_a_surface_wave_near_its_resonance():
+    def harmonic(p):
+        return ((p[:, 0] + 1j * p[:, 1]) ** 12).real
+
+    wall = mqop.Robin(-12.0012, 1, lambda p: -12.0012 - 0.0012 * harmonic(p))
+    right_or_flagged(
+        mqop.Helmholtz(BALL, 0, wall), lambda u: error(u, lambda p: 1 + harmonic(p)), tol=1e-3
+    )
+
+
+def test_what_a_cloud_cannot_resolve():
+    nodes = CUBE.nodes(2000)
+    cloud = mqop.point_cloud(nodes.interior, nodes.boundary, nodes.normals)
+    with pytest.raises(mqop.InputError, match="nearer to the wall"):
+        mqop.Helmholtz(cloud, 2, mqop.Neumann(0), mqop.PointSource((0.4, 0.5, 0.001)))
+    for x in nodes.boundary[-4:, 0]:
+        driven = mqop.Neumann(lambda p, x=x: 1.0 * (p[:, 0] == x))
+        assert not mqop.solve(mqop.Helmholtz(cloud, 2, driven)).converged
+
+
+def test_data_beyond_the_range_of_squares():
+    with pytest.raises(mqop.InputError, match="Scale them"):
+        mqop.solve(mqop.Helmholtz(CUBE, 2, mqop.Dirichlet(1e-170)))
