@@ -36,7 +36,7 @@ class Record:
         self.note("time (s)", min(times))
         return min(times)
 
-    def race(self, work, rival, rounds=5):
+    def race(self, work, rival, rounds=8):
         """Return the least times of `work` and `rival`, run in turns so that noise hits both."""
         times = []
 

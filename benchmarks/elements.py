@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import ngsolve as ng
 import numpy as np
 from measure import THREADS, seconds
-from netgen import occ
+from netgen import csg, occ
 
 ng.SetNumThreads(THREADS)
 
@@ -71,7 +71,7 @@ def surface(shape):
 def cube_wave(k, center, size, order):
     """Mesh the unit cube and return the field with the Dirichlet data cos(kr)/r."""
     with ng.TaskManager():
-        mesh = ng.Mesh(occ.unit_cube.GenerateMesh(maxh=size))
+        mesh = ng.Mesh(csg.unit_cube.GenerateMesh(maxh=size))
         space = ng.H1(mesh, order=order, dirichlet=".*")
         r = ng.Norm(ng.CF((ng.x, ng.y, ng.z)) - ng.CF(center))
         field = ng.GridFunction(space)

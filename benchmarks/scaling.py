@@ -13,8 +13,8 @@ import numpy as np  # noqa: E402
 import mqop  # noqa: E402
 
 COUNTS = [10_000, 30_000, 100_000, 300_000, 1_000_000]
-# A direct product takes minutes beyond this.
-LARGEST_DIRECT = 300_000
+# A direct product takes half a minute or more beyond this.
+LARGEST_DIRECT = 100_000
 
 
 def time_product(count, summation):

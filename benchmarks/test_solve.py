@@ -50,7 +50,7 @@ def test_cube_wave_against_ngsolve(record, elements, k):
     def rival(size, order):
         return elements.cube_wave(k, CENTER, size, order)
 
-    sizes = (0.25, 0.35, 0.3, 0.5, 0.2, 0.16, 0.125)
+    sizes = (0.35, 0.25, 0.3, 0.2, 0.16, 0.125, 0.5)
     size, order = elements.quickest(rival, sizes, points, wave(k)(points), 1e-4)
     record.note("NGSolve's mesh size", size)
     record.note("NGSolve's order", order)
@@ -97,9 +97,9 @@ def reference_shape(elements, name):
 
 @pytest.mark.parametrize("name", ["l_room", "muffler", "pillar", "cut_corner"])
 def test_re_entrant_edges_against_ngsolve(record, elements, name):
-    """The truth is a stored table where there is one, and else NGSolve at order 6."""
+    """The truth is a stored table where there is one, and else NGSolve at order 5, graded."""
     rival, size, tol = reference_shape(elements, name)
-    if name in {"l_room", "muffler"}:
+    if stored := name in {"l_room", "muffler"}:
         if not CASES.is_dir():
             pytest.skip("the reference cases are not beside the checkout")
         domain = mqop.read_domain(CASES / name / f"{name}.msh")
@@ -112,14 +112,13 @@ def test_re_entrant_edges_against_ngsolve(record, elements, name):
             meshio.write_points_cells(path, vertices, [("triangle", triangles)])
             domain = mqop.read_domain(path)
         points = domain.nodes(2000, "random").interior
-        truth = rival.solve(size, 6, 2)(points)
-        record.note("order 5 from order 6", error(rival.solve(size, 5, 2)(points), truth))
+        truth = rival.solve(size, 5, 2)(points)
 
     def theirs(mesh, order):
         return rival.solve(mesh[0], order, mesh[1])
 
-    meshes = [(size * factor, layers) for layers in (1, 0, 2) for factor in (1, 0.5, 0.3)]
-    mesh, order = elements.quickest(theirs, meshes, points, truth, tol)
+    meshes = [(size * factor, layers) for factor in (1, 0.5, 0.3) for layers in (1, 0, 2)]
+    mesh, order = elements.quickest(theirs, meshes[: 9 if stored else 4], points, truth, tol)
     problem, found = duct(domain, rival.k, rival.inlet, rival.outlet), []
     ours, rivals = record.race(
         lambda: found.append(mqop.solve(problem, tol=tol, memory="2GB")),

@@ -1,0 +1,15 @@
+"""Draw the README's picture: python examples/muffler/picture.py docs/images/muffler.png"""
+
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+import mqop
+
+muffler = mqop.read_domain(Path(__file__).with_name("muffler.msh"))
+ends = {"inlet": mqop.Velocity(-0.001), "outlet": mqop.Impedance(1.204 * 343)}
+problem = mqop.Helmholtz(muffler, frequency=2000, boundary=ends | {...: mqop.Neumann(0)})
+figure, ax = plt.subplots(figsize=(9, 2.8), layout="constrained")
+mqop.plot.field_slice(mqop.solve(problem, tol=0.01), "magnitude", z=0, ax=ax)
+figure.savefig(sys.argv[1], dpi=100)
