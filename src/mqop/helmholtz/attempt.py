@@ -189,7 +189,7 @@ class Job:
         # The plain fit's Green's functions are biased, so they are trusted only near rounding,
         # where the correction below would add more noise than it removes.
         if coarser is not None and bound < _NEAR_ROUNDING:
-            estimate = min(estimate, _dual_estimate(found, values, coarser, margins[1]))
+            estimate = min(estimate, _dual_estimate(found, values, coarser, 1))
         if coarser is not None and estimate > self.tol:
             self.report("checking", len(basis), 0.5)
             x = x + galerkin_step(modes, found)

@@ -19,6 +19,7 @@ from mqop.helmholtz.thin_walls import thin_wall_sources
 _GROWTH = 1.5
 _SMOOTH_GAIN = 3.0  # a field is smooth while growing the whole basis cuts the error this much
 _SMOOTH_MISFIT = 1e-3  # a first guess that fits this well shows that no edge is singular
+_ROUNDING = 1e-11  # below this misfit, slow progress is float64's doing and not an edge's
 _BULK = 0.85  # the share of the squared residual that one round attacks
 _MOST_EDGES = 60  # given sources, or finer ones, in one round
 
@@ -31,7 +32,8 @@ def refine(problem: Helmholtz, last: Attempt, before: Attempt | None) -> Layout:
         smooth = last.misfit < _SMOOTH_MISFIT or not problem._walls.re_entrant.any()
     else:
         gained = last.bound * _SMOOTH_GAIN < before.bound
-        smooth = not layout.local and (gained or (last.resonant and last.bound > 1))
+        excused = last.misfit < _ROUNDING or (last.resonant and last.bound > 1)
+        smooth = not layout.local and (gained or excused)
     slow = before is not None and not gained
     # The fit spreads a wall's misfit inward, so the residual inside does not prove that f is at
     # fault. A constant f never is.
