@@ -41,6 +41,11 @@ class Resolution:
         self.floors = np.array([edge[2] for edge in edges])
         self.edges = Polylines([edge[0] for edge in edges], self.spans / 8) if edges else None
 
+    @classmethod
+    def even(cls, spacing: float) -> "Resolution":
+        """Return the same spacing everywhere."""
+        return cls(spacing, np.empty((0, 3)), np.empty(0))
+
     def at_most(self, coarsest: float) -> "Resolution":
         other = copy.copy(self)
         other.coarsest = min(self.coarsest, coarsest)

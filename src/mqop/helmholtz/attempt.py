@@ -4,7 +4,7 @@ import copy
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -108,6 +108,15 @@ class Job:
         some = evenly[: 3 * _PROBES // 2]
         poles = np.vstack([apart, some[domain._distance(some).argsort()[-_PROBES:]]])
         self.probes = Basis(problem.k, sources=poles)
+
+    @cached_property
+    def complex_matrix(self) -> bool:
+        """Whether k or the walls make the matrix complex, and not just the data."""
+        if self.problem.k.imag:
+            return True
+        probes = self.problem._walls.probes
+        a, b, _ = self.problem._coefficients(probes.points, probes.normals, probes.faces)
+        return bool(a.imag.any() or b.imag.any())
 
     def with_tolerance(self, tol: float) -> "Job":
         other = copy.copy(self)

@@ -10,7 +10,6 @@ spline along the edge.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from mqop._base.checks import Array
 from mqop.geometry import Domain
@@ -74,9 +73,7 @@ def edge_sources(domain: Domain, edge: Edge, k: complex, level: int) -> EdgeSour
 
 def _parallel(edge: Edge, depth: float, tilt: float, overhang: float, step: float) -> Array:
     """Return points `step` apart along the edge, moved by `depth` at `tilt` from its bisector."""
-    segments = np.diff(edge.points, axis=0)
-    arcs = np.concatenate([[0], np.linalg.norm(segments, axis=1).cumsum()])
-    tangents = unit(segments)
+    tangents = unit(np.diff(edge.points, axis=0))
     before, after = (tangents[-1], tangents[0]) if edge.closed else (tangents[0], tangents[-1])
     tangents = unit(np.vstack([before, tangents]) + np.vstack([tangents, after]))
     sideways = unit(np.cross(tangents, edge.outward))
@@ -96,6 +93,8 @@ def _runs(valid: Array) -> list[slice]:
 
 def _splines(points: Array, span: float, depth: float, blocked: tuple[bool, bool]) -> Lines:
     """Give a row of sources B-spline strengths, graded toward an end that meets a wall."""
+    from scipy.interpolate import BSpline  # slow to import, and smooth fields never need it
+
     count = len(points)
     if count <= _DEGREE + 2:
         return Lines(points, np.arange(count), np.arange(count + 1), np.ones(count))

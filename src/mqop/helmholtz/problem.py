@@ -149,7 +149,7 @@ class Helmholtz:
         parts += [array for _, array in sorted(domain._to_arrays().items())]
         samples = [self._walls.probes]
         if domain._surface is not None:
-            even = Resolution(np.sqrt(domain.area / 20_000), np.empty((0, 3)), np.empty(0))
+            even = Resolution.even(np.sqrt(domain.area / 20_000))
             samples.append(sample_surface(domain._surface, even, 1, np.random.default_rng(0)))
         for some in samples:
             parts += self._coefficients(some.points, some.normals, some.faces)

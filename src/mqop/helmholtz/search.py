@@ -13,7 +13,6 @@ from mqop.helmholtz.first_guess import first_layout, wall_modes
 from mqop.helmholtz.fitting import KRYLOV_STEPS, ROWS_AT_A_TIME
 from mqop.helmholtz.layout import Layout
 from mqop.helmholtz.memory import Budget
-from mqop.helmholtz.problem import Helmholtz
 from mqop.helmholtz.refinement import refine
 
 _FEWEST_UNKNOWNS = 100
@@ -118,7 +117,7 @@ def _most_unknowns(job: Job, budget: Budget, nodes: Nodes | None) -> int:
 
 def _bytes(job: Job, unknowns: float | np.ndarray, nodes: Nodes | None) -> float:
     """Return the most that a round allocates, beyond the fixed workspace."""
-    item = 16 if _complex_matrix(job.problem) else 8
+    item = 16 if job.complex_matrix else 8
     # A factor that turns complex is copied once; merging ranks holds two.
     factor = (24 if item == 16 else 8) + (item if job.team.size > 1 else 0)
     per_unknown = item * (2 * ROWS_AT_A_TIME + 4 * MODE_POINTS) + 16_000
@@ -127,11 +126,3 @@ def _bytes(job: Job, unknowns: float | np.ndarray, nodes: Nodes | None) -> float
         rows = len(nodes) if job.problem._fields else len(nodes.boundary)
         given = 300 * len(nodes.boundary) + (150 + 16 * KRYLOV_STEPS) * rows
     return factor * unknowns**2 + per_unknown * unknowns + given
-
-
-def _complex_matrix(problem: Helmholtz) -> bool:
-    probes = problem._walls.probes
-    if problem.k.imag:
-        return True
-    a, b, _ = problem._coefficients(probes.points, probes.normals, probes.faces)
-    return bool(a.imag.any() or b.imag.any())

@@ -23,7 +23,7 @@ def thin_wall_sources(domain: Domain, spacing: float, rng: np.random.Generator) 
     """
     if domain._surface is None:
         return NearSources()
-    even = Resolution(spacing, np.empty((0, 3)), np.empty(0))
+    even = Resolution.even(spacing)
     samples = sample_surface(domain._surface, even, 30, rng)
     depths = _half_thickness(domain, samples, spacing / 2)
     order = np.argsort(-depths)[: np.count_nonzero(depths)]

@@ -151,7 +151,7 @@ class Walls:
         points, normals, _ = surface.locate(faces, np.full((len(faces), 3), 1 / 3))
         if not self._has_predicates():
             return SurfaceSamples(points, normals, faces, surface.areas)
-        even = Resolution(np.sqrt(domain.area / _PREDICATE_PROBES), np.empty((0, 3)), np.empty(0))
+        even = Resolution.even(np.sqrt(domain.area / _PREDICATE_PROBES))
         more = sample_surface(surface, even, 1, np.random.default_rng(0))
         bare = np.bincount(more.faces, minlength=len(faces)) == 0
         return SurfaceSamples(
