@@ -6,8 +6,8 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.errors import InputError, import_extra
+from mqop._base.indexing import first_equal
 from mqop.geometry import Domain
-from mqop.geometry.indexing import first_equal
 from mqop.geometry.partition import BOUNDARY, OPEN, SHEET
 from mqop.geometry.search.bvh import BoundingVolumeHierarchy
 from mqop.geometry.vectors import norm, unit

@@ -7,8 +7,8 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.errors import import_extra
+from mqop._base.indexing import expand
 from mqop.geometry import Domain, Surface
-from mqop.geometry.indexing import expand
 from mqop.geometry.vectors import dot, unit
 
 _TOWARD = unit(np.array([[0.42, 0.75, -0.56]]))[0]  # the line of sight

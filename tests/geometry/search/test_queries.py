@@ -7,8 +7,9 @@ import pytest
 from solids import cube, in_l_shape, l_shape, rotation, solid, tetrahedra
 
 from mqop import ball, box
+from mqop._base.indexing import first_equal
 from mqop.geometry.balls import icospheres
-from mqop.geometry.indexing import components, first_equal
+from mqop.geometry.indexing import components
 from mqop.geometry.search.kd_tree import KDTree, duplicates, spacing
 from mqop.geometry.vectors import unit
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.errors import InputError, InputWarning
-from mqop.geometry.indexing import first_equal
+from mqop._base.indexing import first_equal
 from mqop.geometry.mesh.cell_faces import outer_polygons
 from mqop.geometry.mesh.cells import SURFACE_TYPES, VOLUME_TYPES, in_standard_order, polygons_of
 from mqop.geometry.mesh.content import Blocks, Mesh, Notes, Tag, VolumeTag

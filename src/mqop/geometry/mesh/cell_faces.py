@@ -6,7 +6,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
-from mqop.geometry.indexing import first_equal
+from mqop._base.indexing import first_equal
 from mqop.geometry.mesh.cells import face_keys, face_table, polygons_of
 from mqop.geometry.wording import show
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop.geometry.indexing import first_equal, pair_sides, side_ends
+from mqop._base.indexing import first_equal
+from mqop.geometry.indexing import pair_sides, side_ends
 from mqop.geometry.vectors import dot, norm
 
 # Each round halves the vertices along an edge, so this is ample. It ends the rare cycle among

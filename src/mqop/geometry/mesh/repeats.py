@@ -3,7 +3,8 @@
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop.geometry.indexing import components, first_equal, side_ends, sums
+from mqop._base.indexing import first_equal
+from mqop.geometry.indexing import components, side_ends, sums
 from mqop.geometry.mesh.orientation import plain_sides
 from mqop.geometry.vectors import dot, norm, unit
 from mqop.geometry.wording import counted

@@ -7,7 +7,8 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
-from mqop.geometry.indexing import classes, first_equal
+from mqop._base.indexing import first_equal
+from mqop.geometry.indexing import classes
 from mqop.geometry.mesh.cells import face_keys, triangulate
 from mqop.geometry.mesh.closing import close
 from mqop.geometry.mesh.content import Notes, Tag

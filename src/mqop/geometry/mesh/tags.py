@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.indexing import first_equal
 from mqop.geometry.groups import Group, parts
-from mqop.geometry.indexing import classes, first_equal, grouped
+from mqop.geometry.indexing import classes, grouped
 from mqop.geometry.mesh.cells import face_keys
 from mqop.geometry.mesh.content import Notes, Tag
 from mqop.geometry.wording import counted

@@ -7,8 +7,9 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
+from mqop._base.indexing import first_equal
 from mqop.geometry.groups import VolumeGroup
-from mqop.geometry.indexing import classes, components, first_equal
+from mqop.geometry.indexing import classes, components
 from mqop.geometry.mesh.cell_faces import CellFaces
 from mqop.geometry.mesh.cells import triangulate
 from mqop.geometry.mesh.closing import close

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop.geometry.indexing import components, consecutive, first_equal, side_ends, sums
+from mqop._base.indexing import first_equal
+from mqop.geometry.indexing import components, consecutive, side_ends, sums
 from mqop.geometry.mesh.orientation import agreeing, plain_sides
 from mqop.geometry.mesh.repeats import FOLDED, across_sides
 from mqop.geometry.vectors import dot, norm, unit

@@ -3,7 +3,8 @@
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop.geometry.indexing import first_equal, pair_sides, side_ends
+from mqop._base.indexing import first_equal
+from mqop.geometry.indexing import pair_sides, side_ends
 from mqop.geometry.mesh.junctions import conform
 from mqop.geometry.mesh.repeats import retriangulated_copies
 from mqop.geometry.search.kd_tree import representatives

@@ -4,8 +4,9 @@ import numpy as np
 from pykdtree.kdtree import KDTree as _Tree
 
 from mqop._base.checks import Array
+from mqop._base.indexing import first_equal
 from mqop._base.threads import Workers
-from mqop.geometry.indexing import components, first_equal
+from mqop.geometry.indexing import components
 from mqop.geometry.vectors import bounds_of, diameter_of
 
 # Near-duplicates are linked through this many neighbours each, which joins any tight cluster of

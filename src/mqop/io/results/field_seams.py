@@ -3,8 +3,9 @@
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.indexing import first_equal
 from mqop.geometry import Domain, Surface
-from mqop.geometry.indexing import components, consecutive, first_equal
+from mqop.geometry.indexing import components, consecutive
 from mqop.geometry.partition import OPEN, SHEET
 from mqop.geometry.search.bvh import BoundingVolumeHierarchy
 from mqop.geometry.vectors import dot

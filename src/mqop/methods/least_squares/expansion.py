@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqop._base.checks import Array, as_numbers, as_points
-from mqop.geometry.indexing import expand
+from mqop._base.indexing import expand
 from mqop.model.free_field import FreeField
 from mqop.operators import evaluate
 from mqop.operators.basis import Basis

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop.geometry.indexing import first_equal
+from mqop._base.indexing import first_equal
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.geometry.mesh.cells import SURFACE_TYPES, VOLUME_TYPES, face_keys
 from mqop.io.meshes.abaqus.part import Part
