@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 
 from mqop._base.checks import as_positive
+from mqop._base.communicator import Communicator
 from mqop._base.errors import InputError
 
 _PREFIXES = "kmgt"
@@ -17,6 +18,8 @@ _SIZE = re.compile(r"\s*(\d+\.?\d*(?:e\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re
 WORKSPACE = 160e6
 _TRIMMED = 0.2  # of the limit: a process that holds more is first asked to shrink
 _DEFAULT_SHARE = 0.5  # of the free memory, leaving room for the user's other programs
+_NEGLIGIBLE = 1e7  # bytes for which asking what is free would take as long as the work
+_ALONE = Communicator()
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,14 @@ def plan_budget(memory: str | float | None, sharers: int = 1) -> Budget:
     if memory is None:
         return Budget(held + WORKSPACE + _DEFAULT_SHARE * free, held)
     return Budget(min(parse_size(memory), held + free), held)
+
+
+def require_free(size: float, work: str, remedy: str, ranks: Communicator = _ALONE) -> None:
+    """Refuse `work` that needs more bytes than are free. All `ranks` call this, and agree."""
+    if size > _NEGLIGIBLE and size > (free := ranks.least(available_memory() / ranks.neighbours)):
+        raise InputError(
+            f"{work} needs {show_size(size)} of memory, and {show_size(free)} is free. {remedy}"
+        )
 
 
 def resident_memory() -> float:

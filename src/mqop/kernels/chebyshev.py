@@ -18,8 +18,9 @@ from mqop.kernels.simd import WIDTH, Code, Index, Table, aligned_zeros, vector_l
 # Vectors of points in hand at once: enough independent sums to hide the latency of a multiply-add.
 _COUNT = 8
 CHUNK = _COUNT * WIDTH
-# Nanoseconds for one term at one point, on one Zen 4 core.
-TERM_COST = 0.06
+# Nanoseconds for one term at one point, on one Zen 3 core.
+TERM_COST = 0.08
+_RUNS_AT_ONCE = 512
 
 
 class Layout(NamedTuple):
@@ -30,24 +31,33 @@ class Layout(NamedTuple):
     order: Array  # (n,) the indices of the points, run after run
     runs: Array  # (runs, 3) the run's start and end in `order`, and its row in `boxes`
     boxes: Array  # (boxes, 3) each box's number along the axes, as floats
-    frame: Array  # (2, 3) the lower corner of the grid, and the widths of a box
+    frame: Array  # (3, 3) the lower corner of the grid, the widths of a box, and two over them
     lines: Array  # (lines, 4)
 
 
-def add_values(layout: Layout, series: Array, factor: Array, phase: complex, out: Array) -> None:
+def add_values(
+    layout: Layout, series: Array, rows: Array, factor: Array, phase: complex, out: Array
+) -> None:
     """Add ``phase · factor · value`` at each point to the contiguous (n,) `out`.
 
-    `series` is real, of shape (boxes, terms). `factor` has the shape (n,) or (1,).
+    `series` is real, and each run takes its own of its `rows`. `factor` has the shape (n,) or (1,).
     """
-    _over_runs(_values, layout, series, _read_only(_parts(factor)), complex(phase), _parts(out))
+    factor = _read_only(_parts(factor))
+    _over_runs(_values, layout, series, rows, factor, complex(phase), _parts(out))
 
 
-def moments(layout: Layout, factor: Array, phase: complex, y: Array) -> Array:
-    """Return the (runs, terms) sums of each term times ``Re(phase · factor · y)``."""
-    sums = np.empty((len(layout.runs), layout.lines[:, 2].sum()))
+def add_moments(
+    layout: Layout, series: Array, rows: Array, factor: Array, phase: complex, y: Array
+) -> None:
+    """Add each run's sums of each term times ``Re(phase · factor · y)`` to its row of `series`."""
     factor, y = (_read_only(_parts(np.ascontiguousarray(part))) for part in (factor, y))
-    _over_runs(_moments, layout, sums, factor, complex(phase), y)
-    return sums
+    # Runs may share a row, so their sums are held apart, and added in a fixed order.
+    sums = np.empty((min(len(rows), _RUNS_AT_ONCE), series.shape[1]))
+    for first in range(0, len(rows), _RUNS_AT_ONCE):
+        some = slice(first, first + _RUNS_AT_ONCE)
+        part = layout._replace(runs=layout.runs[some])
+        _over_runs(_moments, part, sums, factor, complex(phase), y)
+        _add_rows(sums, rows[some], series)
 
 
 def _parts(vector: Array) -> Array:
@@ -64,9 +74,17 @@ def _read_only(array: Array) -> Array:
 
 def _over_runs(run: Any, layout: Layout, series: Array, *arguments: Any) -> None:
     order = max(2, int(layout.lines[:, :3].max()) + 1)
-    cost = TERM_COST * series.shape[1] * len(layout.points) / max(1, len(layout.runs))
+    cost = TERM_COST * series.shape[1] * (CHUNK + np.diff(layout.runs[:, :2]).mean())
     tables = _read_only(layout.points), *layout[1:]
     run_tasks(run, len(layout.runs), cost, *tables, order, series, *arguments)
+
+
+@kernel()
+def _add_rows(sums: Array, rows: Array, series: Array) -> None:
+    for run in range(len(rows)):
+        row, terms = series[rows[run]], sums[run]
+        for term in range(len(row)):
+            row[term] += terms[term]
 
 
 @kernel()
@@ -97,6 +115,7 @@ def _values(
     lines: Array,
     degrees: int,
     series: Array,
+    rows: Array,
     factor: Array,
     phase: complex,
     out: Array,
@@ -109,7 +128,7 @@ def _values(
             chosen = order[at : min(at + CHUNK, last)]
             _gather(points, is_sorted, at, chosen, local)
             _recur((local, frame, boxes, box, basis))
-            _sum_series((basis, lines, series[box], values))
+            _sum_series((basis, lines, series[rows[run]], values))
             for n in range(len(chosen)):
                 scale = phase * _entry(factor, chosen[n])
                 out[chosen[n], 0] += scale.real * values[n]
@@ -160,9 +179,14 @@ def _moments(
 def _recur(code: Code, points: Table, frame: Table, boxes: Table, box: Index, basis: Table) -> None:
     """Tabulate the polynomials, in the coordinates from −1 to 1 of the points' box."""
     with code.loop(0, 3) as axis:
-        lower, width = (frame.broadcast(n, axis) for n in range(2))
-        position = (points.load(axis, 0, count=_COUNT) - lower) / width
-        x = (position - boxes.broadcast(box, axis)) * 2 - 1
+        lower, width, scale = (frame.broadcast(n, axis) for n in range(3))
+        point = points.load(axis, 0, count=_COUNT)
+        # A box may be tiny beside the grid, so the rounding error of the first difference is found
+        # by Knuth's two-sum and put back. The box's own offset is exact.
+        offset = point - lower
+        back = offset - point
+        lost = (point - (offset - back)) - (lower + back)
+        x = (offset - boxes.broadcast(box, axis) * width + lost) * scale - 1
         basis.store(code.constant(1, _COUNT), axis, 0, 0)
         basis.store(x, axis, 1, 0)
         with code.loop(2, basis.shape[1]) as n:

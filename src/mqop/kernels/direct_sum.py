@@ -1,4 +1,4 @@
-"""The direct sum: the multiquadric or its derivatives, over all pairs of rows and centres.
+"""The direct sum: the multiquadric or its derivatives, over pairs of rows and centres.
 
 Lanes hold the *targets*, whose sums are wanted, and the *sources* are broadcast one by one. The
 transpose swaps the two roles, so it is a gather too, and computes bit for bit the same entries.
@@ -7,11 +7,12 @@ transpose swaps the two roles, so it is a gather too, and computes bit for bit t
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.indexing import expand
 from mqop._base.jit import kernel
 from mqop._base.threads import run_tasks
 from mqop.kernels.multiquadric import BLOCK, CHANNELS, CONSTANTS, RADIAL, entries
@@ -23,8 +24,33 @@ from mqop.kernels.simd import WIDTH, Code, Index, Lanes, Table, aligned_zeros, v
 _TILE = 128
 # Vectors of sums that fit in the registers with AVX-512, and without.
 _MOST_SUMS, _FEW_SUMS = 16, 4
-# Nanoseconds on one Zen 4 core for a pair's entry, and for each sum that it joins.
-_PAIR_COST, _SUM_COST = 0.45, 0.06
+
+
+class Pairs(NamedTuple):
+    """The pairs to sum: each task has a few targets, and some ranges of sources for them."""
+
+    tasks: Array  # (tasks, 4) the start and end of at most `BLOCK` targets, and of their `ranges`
+    ranges: Array  # (ranges, 2) the start and end of some sources
+
+    @classmethod
+    def between(cls, targets: Array, counts: Array, ranges: Array) -> "Pairs":
+        """Give each of the (n, 2) disjoint ranges of `targets` the next `counts` of `ranges`."""
+        which, nth = expand(-(np.subtract(*targets.T) // BLOCK))
+        lower, ends = targets[which, 0] + BLOCK * nth, np.cumsum(counts)
+        upper = np.minimum(lower + BLOCK, targets[which, 1])
+        return cls(np.column_stack([lower, upper, (ends - counts)[which], ends[which]]), ranges)
+
+    @classmethod
+    def all(cls, targets: int, sources: int) -> "Pairs":
+        return cls.between(np.array([[0, targets]]), np.array([1]), np.array([[0, sources]]))
+
+    def shared(self, share: slice) -> "Pairs":
+        return Pairs(np.ascontiguousarray(self.tasks[share]), self.ranges)
+
+    @property
+    def sources_per_task(self) -> float:
+        before = np.append(0, np.cumsum(np.diff(self.ranges)))
+        return float(np.diff(before[self.tasks[:, 2:]]).sum() / max(len(self.tasks), 1))
 
 
 def sum_pairs(
@@ -33,6 +59,7 @@ def sum_pairs(
     sources: Array,
     constants: Array,
     weights: Array,
+    batches: list[Pairs],
     *,
     transposed: bool = False,
     huge: bool = False,
@@ -47,6 +74,8 @@ def sum_pairs(
         Tables from `multiquadric.pack`: the rows and the centres, or the reverse if `transposed`.
     constants : (4,) ndarray
     weights : (n_sources, m) float64 ndarray
+    batches : list of Pairs
+        They are summed one after the other, so a target may occur in several.
     huge : bool
         Whether q may exceed `reciprocal_root.ESTIMATE_LIMIT`.
 
@@ -66,10 +95,16 @@ def sum_pairs(
         padded[:, :used] = weights[:, first : first + used]
         out = np.zeros((channels, width, targets.shape[1]))
         run = _compiled(f"{form}-{role}-{width}-{'huge' if huge else 'usual'}")
-        cost = count * (_PAIR_COST + _SUM_COST * channels * width) * BLOCK
-        run_tasks(run, targets.shape[1] // BLOCK, cost, targets, sources, constants, padded, out)
+        for pairs in batches:
+            cost = pairs.sources_per_task * pair_cost(channels * width) * BLOCK
+            run_tasks(run, len(pairs.tasks), cost, *pairs, targets, sources, constants, padded, out)
         sums[:, first : first + used] = out[:, :used]
     return sums
+
+
+def pair_cost(sums: int = 1) -> float:
+    """Return the nanoseconds that one Zen 3 core takes for a pair that joins this many sums."""
+    return 0.9 + 0.1 * sums
 
 
 @cache
@@ -77,17 +112,25 @@ def _compiled(variant: str) -> Any:
     def run(
         start: int,
         stop: int,
+        tasks: Array,
+        ranges: Array,
         targets: Array,
         sources: Array,
         constants: Array,
         weights: Array,
         out: Array,
     ) -> None:
-        lower, upper = start * BLOCK, stop * BLOCK
-        held = aligned_zeros(len(out) * _TILE * BLOCK).reshape(len(out), _TILE, BLOCK)
-        for first in range(0, len(weights), _TILE):
-            tile = weights[first : first + _TILE]
-            _tile((variant, lower, upper, first, targets, sources, constants, tile, held, out))
+        channels, width, _ = out.shape
+        block, sums = _lanes(1, len(targets))[0], _lanes(channels, width)
+        held = _lanes(channels, _TILE)
+        for task in range(start, stop):
+            lower, upper, first, last = tasks[task]
+            _fetch(targets, lower, upper, block)
+            for n in range(first, last):
+                for left in range(ranges[n, 0], ranges[n, 1], _TILE):
+                    right = min(left + _TILE, ranges[n, 1])
+                    _tile((variant, left, right, block, sources, constants, weights, held, sums))
+            _deliver(sums, lower, upper, out)
 
     # numba names cache files after the function. Were the variants to share a name, two processes
     # compiling at once could file one variant's code under another's key.
@@ -95,13 +138,36 @@ def _compiled(variant: str) -> Any:
     return kernel()(run)
 
 
+@kernel()
+def _lanes(outer: int, inner: int) -> Array:
+    return aligned_zeros(outer * inner * BLOCK).reshape(outer, inner, BLOCK)
+
+
+@kernel()
+def _fetch(table: Array, lower: int, upper: int, block: Array) -> None:
+    """Copy some targets into `block`, and fill it up with the last of them."""
+    for line in range(len(table)):
+        for n in range(BLOCK):
+            block[line, n] = table[line, min(lower + n, upper - 1)]
+
+
+@kernel()
+def _deliver(sums: Array, lower: int, upper: int, out: Array) -> None:
+    """Add a block's `sums` to `out`, and clear them."""
+    for channel in range(sums.shape[0]):
+        for column in range(sums.shape[1]):
+            for n in range(BLOCK):
+                if lower + n < upper:
+                    out[channel, column, lower + n] += sums[channel, column, n]
+                sums[channel, column, n] = 0.0
+
+
 @vector_loop
 def _tile(
     code: Code,
     variant: str,
-    lower: Index,
-    upper: Index,
     first: Index,
+    last: Index,
     targets: Table,
     sources: Table,
     constants: Table,
@@ -115,7 +181,7 @@ def _tile(
     c = [constants.broadcast(i) for i in range(CONSTANTS)]
 
     @contextmanager
-    def over_sources(i: Index, count: int) -> Iterator[tuple[Index, list[Lanes]]]:
+    def over_sources(i: Index | int, count: int) -> Iterator[tuple[Index, list[Lanes]]]:
         def ends(j: Index) -> list[Callable[[int], Lanes]]:
             both = [
                 lambda n: targets.load(n, i, count=count),
@@ -127,35 +193,34 @@ def _tile(
             row, center = ends(j)
             return [row(axis) - center(axis) for axis in range(3)]
 
-        with over_pairs(code, weights.shape[0], offsets, c[0], size == "huge") as (j, d, q, w):
+        with over_pairs(code, last - first, offsets, c[0], size == "huge") as (j, d, q, w):
             yield j, entries(form, d, q, w, c, ends(j)[0])
 
     if channels * columns <= room // 2 or room == _MOST_SUMS:
         count = min(BLOCK // WIDTH, room // (channels * columns))
-        with code.loop(lower, upper, count * WIDTH) as i:
+        with code.loop(0, BLOCK, count * WIDTH) as i:
             sums = [[code.sum(count) for _ in range(columns)] for _ in range(channels)]
             with over_sources(i, count) as (j, found):
                 for totals, entry in zip(sums, found, strict=True):
                     for column, total in enumerate(totals):
-                        total.add(entry * weights.broadcast(j, column))
+                        total.add(entry * weights.broadcast(first + j, column))
             for channel, column in np.ndindex(channels, columns):
                 out.add(sums[channel][column].value, channel, column, i)
         return
 
     # The sums would spill from the registers, so hold a tile's entries and pass over them again.
     count, group = BLOCK // WIDTH, min(columns, room)
-    with code.loop(lower, upper, BLOCK) as i:
-        with over_sources(i, count) as (j, found):
-            for channel, entry in enumerate(found):
-                held.store(entry, channel, j, 0)
-        with (
-            code.loop(0, channels) as part,
-            code.loop(0, columns, group) as left,
-            code.loop(0, BLOCK, WIDTH) as lane,
-        ):
-            totals = [code.sum() for _ in range(group)]
-            with code.loop(0, weights.shape[0]) as j:
-                for column, total in enumerate(totals):
-                    total.add(held.load(part, j, lane) * weights.broadcast(j, left + column))
+    with over_sources(0, count) as (j, found):
+        for channel, entry in enumerate(found):
+            held.store(entry, channel, j, 0)
+    with (
+        code.loop(0, channels) as part,
+        code.loop(0, columns, group) as left,
+        code.loop(0, BLOCK, WIDTH) as lane,
+    ):
+        totals = [code.sum() for _ in range(group)]
+        with code.loop(0, last - first) as j:
             for column, total in enumerate(totals):
-                out.add(total.value, part, left + column, i + lane)
+                total.add(held.load(part, j, lane) * weights.broadcast(first + j, left + column))
+        for column, total in enumerate(totals):
+            out.add(total.value, part, left + column, lane)

@@ -1,10 +1,16 @@
-"""Sums of Kronecker products of three matrices, applied to arrays with three axes.
+"""Sums of Kronecker products of three block matrices, applied one axis at a time.
 
-BLAS could do this, but its threads would compete with the kernels' own, and every term would pass
-through memory. Here a task takes one slab of the result through all the terms, in the cache.
+A *cell* holds the coefficients of one box, part of the way through the three axes. For the sweep
+along an axis they lie in *bundles*: `WIDTH` lines along that axis, one to a lane. An *edge* adds
+a small matrix times one cell to another, and is either near or far. The product is the sum over all
+paths of three edges of which at least one is far. So a cell has two halves: the sum over all paths
+that reach it, and the sum over those that have had a far edge.
+
+BLAS could multiply the blocks, but its threads would compete with the kernels' own, and it could
+not leave out the corners of the cube of degrees, which are most of it.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,132 +19,183 @@ from mqop._base.jit import kernel
 from mqop._base.threads import run_tasks
 from mqop.kernels.simd import WIDTH, Code, Index, Table, aligned_zeros, vector_loop
 
-# A block of a matrix product has this many rows, and up to three vectors of columns.
-_ROWS = 4
-# Nanoseconds for one multiply-add, on one Zen 4 core.
-MULTIPLY_ADD_COST = 0.05
+# Degrees of the result that are summed at once. Lines and blocks are padded to multiples of this.
+ROWS = 4
+# Nanoseconds for one multiply-add, on one Zen 3 core.
+MULTIPLY_ADD_COST = 0.07
+_ALL, _FAR, _ZERO = range(3)
+
+Sweeps = tuple[Array, Array, Array]
 
 
-def operations(terms: int, rows: tuple[int, ...], columns: tuple[int, ...]) -> int:
-    """Count the multiply-adds of a sum of Kronecker products with factors of these sizes."""
-    (m0, m1, m2), (n0, n1, n2) = _padded_shape(rows), _padded_shape(columns)
-    return terms * m0 * n1 * (n0 * n2 + n2 * m2 + m1 * m2)
+class Factors(NamedTuple):
+    """The matrices of the three sweeps, and where each finds and leaves a cell's coefficients."""
+
+    blocks: Sweeps  # (terms, blocks, degrees in, degrees out)
+    lengths: Sweeps  # (terms, bundles, 2) the degrees that a term takes in and gives out
+    starts: Sweeps  # (bundles + 1, 2) where the bundles start, before and after the sweep
+    # Before the first sweep, the place of each of a series' coefficients; before the others, the
+    # place after the last sweep from which each number comes. One past the end means none.
+    moves: Sweeps
+    places: Array  # the place after the third sweep of each coefficient of the result
 
 
-class KroneckerSum:
-    """The map from one array to several: ``out[f] = Σₜ weights[t, f] · (Xₜ ⊗ Yₜ ⊗ Zₜ) array``.
+class Paths(NamedTuple):
+    """The cells and edges of the three sweeps. No edge of the last two leaves its *layer*."""
 
-    The three `factors` have the shapes (terms, mᵢ, nᵢ). Only the first is not copied, and tasks
-    run along its axis, so that should be the longest.
-    """
-
-    def __init__(self, factors: list[Array], weights: Array) -> None:
-        x, y, z = factors
-        self._x, self._weights = np.ascontiguousarray(x), np.ascontiguousarray(weights)
-        self._ones = np.ones((len(weights), 1))
-        self._rows, self._columns = (tuple(m.shape[i] for m in (x, y, z)) for i in (1, 2))
-        self._y = [_padded(m, (1, _ROWS, _ROWS)) for m in (y, y.swapaxes(1, 2))]
-        self._z = [_padded(m, (1, WIDTH, WIDTH)) for m in (z.swapaxes(1, 2), z)]
-
-    def apply(self, array: Array) -> Array:
-        """Map an (n₀, n₁, n₂) array to an (outputs, m₀, m₁, m₂) one."""
-        return self._run(array[None], self._ones, self._weights, self._rows, False)
-
-    def apply_transposed(self, arrays: Array) -> Array:
-        """Apply the transpose of `apply`."""
-        return self._run(arrays, self._weights, self._ones, self._columns, True)[0]
-
-    def _run(
-        self, arrays: Array, before: Array, after: Array, shape: tuple[int, ...], transposed: bool
-    ) -> Array:
-        cost = MULTIPLY_ADD_COST * operations(len(before), shape, arrays.shape[1:]) / shape[0]
-        flat = _padded(arrays, (1, 1, _ROWS, WIDTH)).reshape(math.prod(arrays.shape[:2]), -1)
-        out = np.zeros((after.shape[1], *_padded_shape(shape)))
-        factors = self._x, self._y[transposed], self._z[transposed]
-        run_tasks(_slabs, shape[0], cost, *factors, transposed, before, after, flat, out)
-        return out[:, :, : shape[1], : shape[2]]
+    layers: Array  # (layers + 1, 3) the first cell of a layer in each sweep
+    cells: Sweeps  # (cells, 3) where a cell's far edges start, where its near ones start, their end
+    edges: Sweeps  # (edges, 2) the cell that an edge leaves, counted within its layer; its block
+    targets: Array  # (cells,) the row of the result for each cell of the third sweep
 
 
-def _padded_shape(shape: tuple[int, ...], steps: tuple[int, ...] = (1, _ROWS, WIDTH)) -> list[int]:
-    return [size + -size % step for size, step in zip(shape, steps, strict=True)]
-
-
-def _padded(array: Array, steps: tuple[int, ...]) -> Array:
-    shape = _padded_shape(array.shape, steps)
-    padded = aligned_zeros(math.prod(shape)).reshape(shape)
-    padded[tuple(map(slice, array.shape))] = array
-    return padded
+def add_product(factors: Factors, paths: Paths, series: Array, out: Array) -> None:
+    """Add the product with the (boxes, coefficients) `series` to `out`, which is shaped alike."""
+    size = int(factors.starts[0][-1, 0]) + WIDTH
+    laid = aligned_zeros(len(series) * size).reshape(len(series), 1, size)
+    run_tasks(_lay_out, len(series), size, series, factors.moves[0], laid)
+    work = sum(
+        len(edges) * WIDTH * int(lengths.prod(axis=2).sum())
+        for edges, lengths in zip(paths.edges, factors.lengths, strict=True)
+    )
+    count = len(paths.layers) - 1
+    halves = 1 + any((cells[:, 1] < cells[:, 2]).any() for cells in paths.cells)
+    cost = MULTIPLY_ADD_COST * work / max(count, 1)
+    run_tasks(_layers, count, cost, *factors, *paths, halves, laid, out)
 
 
 @kernel()
-def _slabs(
+def _lay_out(start: int, stop: int, series: Array, places: Array, laid: Array) -> None:
+    for box in range(start, stop):
+        for n in range(len(places)):
+            laid[box, 0, np.uintp(places[n])] = series[box, n]
+
+
+@kernel()
+def _layers(
     start: int,
     stop: int,
-    x: Array,
-    y: Array,
-    z: Array,
-    transposed: bool,
-    before: Array,
-    after: Array,
-    flat: Array,
+    blocks: Sweeps,
+    lengths: Sweeps,
+    starts: Sweeps,
+    moves: Sweeps,
+    places: Array,
+    layers: Array,
+    cells: Sweeps,
+    edges: Sweeps,
+    targets: Array,
+    halves: int,
+    laid: Array,
     out: Array,
 ) -> None:
-    (terms, m1, n1), (_, n2, m2) = y.shape, z.shape
-    n0, rows = len(flat) // before.shape[1], terms + -terms % _ROWS
-    mixed = np.zeros((rows, len(flat)))
-    slabs = aligned_zeros(rows * n1 * n2).reshape(rows, n1 * n2)
-    half = aligned_zeros(n1 * m2).reshape(n1, m2)
-    done = aligned_zeros(m1 * m2).reshape(m1, m2)
-    for i in range(start, stop):
-        for t in range(terms):
-            for source in range(before.shape[1]):
-                for j in range(n0):
-                    entry = x[t, j, i] if transposed else x[t, i, j]
-                    mixed[t, source * n0 + j] = before[t, source] * entry
-        _multiply(mixed, flat, slabs)
-        for t in range(terms):
-            _multiply(slabs[t].reshape(n1, n2), z[t], half)
-            _multiply(y[t], half, done)
-            _scatter((done, after[t], out, i))
+    """Take each layer through all the terms, so that only its own cells are ever held."""
+    for layer in range(start, stop):
+        lower, upper = layers[layer], layers[layer + 1]
+        stores = (
+            _cells(upper[0] - lower[0], halves, starts[1][-1, 0]),
+            _cells(upper[1] - lower[1], halves, starts[2][-1, 0]),
+            _cells(upper[2] - lower[2], 1, starts[2][-1, 1] + WIDTH),
+        )
+        for term in range(len(blocks[0])):
+            for sweep in range(3):
+                source, store = stores[sweep - 1] if sweep else laid, stores[sweep]
+                tables = blocks[sweep][term], lengths[sweep][term], starts[sweep], edges[sweep]
+                sums = _cells(1, 3, starts[sweep][-1, 1] + WIDTH)[0]
+                for n in range(len(store)):
+                    far, near, end = cells[sweep][lower[sweep] + n]
+                    _add_edges(*tables, far, near, source, _ALL, sums, _ZERO, _ALL)
+                    if halves > 1:
+                        # Before the first sweep, no path has had a far edge.
+                        last = end if sweep else near
+                        _add_edges(*tables, near, last, source, _FAR, sums, _ALL, _FAR)
+                    if sweep == 2:
+                        _collect(tables[1], tables[2], sums[halves - 1], store[n, 0])
+                        continue
+                    if end > near:
+                        _add_edges(*tables, near, end, source, _ALL, sums, _ALL, _ALL)
+                    following = lengths[sweep + 1][term], starts[sweep + 1], moves[sweep + 1]
+                    _turn(*following, sums, store[n])
+        for n in range(len(stores[2])):
+            done, row = stores[2][n, 0], out[targets[lower[2] + n]]
+            for index in range(len(places)):
+                row[index] += done[np.uintp(places[index])]
 
 
 @kernel()
-def _multiply(left: Array, right: Array, out: Array) -> None:
-    column, end = 0, out.shape[1]
-    while column < end:
-        # One vector alone has too few sums to keep the processor busy, so four split evenly.
-        vectors = (end - column) // WIDTH
-        if vectors == 1:
-            _columns(("1", left, right, out, column))
-            column += WIDTH
-        elif vectors in (2, 4):
-            _columns(("2", left, right, out, column))
-            column += 2 * WIDTH
+def _cells(count: int, halves: int, size: int) -> Array:
+    return aligned_zeros(count * halves * size).reshape(count, halves, size)
+
+
+@kernel()
+def _turn(lengths: Array, starts: Array, moves: Array, sums: Array, cell: Array) -> None:
+    """Move the result of one sweep into the bundles of the next."""
+    for bundle in range(len(lengths)):
+        first = np.uintp(starts[bundle, 0])
+        last = first + np.uintp(WIDTH * lengths[bundle, 0])
+        if len(cell) == 1:
+            for n in range(first, last):
+                cell[_ALL, n] = sums[_ALL, np.uintp(moves[n])]
         else:
-            _columns(("3", left, right, out, column))
-            column += 3 * WIDTH
+            for n in range(first, last):
+                place = np.uintp(moves[n])
+                cell[_ALL, n], cell[_FAR, n] = sums[_ALL, place], sums[_FAR, place]
 
 
-@vector_loop
-def _columns(
-    code: Code, vectors: str, left: Table, right: Table, out: Table, column: Index
+@kernel()
+def _collect(lengths: Array, starts: Array, sums: Array, total: Array) -> None:
+    for bundle in range(len(lengths)):
+        first = np.uintp(starts[bundle, 1])
+        for n in range(first, first + np.uintp(WIDTH * lengths[bundle, 1])):
+            total[n] += sums[n]
+
+
+@kernel()
+def _add_edges(
+    blocks: Array,
+    lengths: Array,
+    starts: Array,
+    edges: Array,
+    first: int,
+    last: int,
+    source: Array,
+    half: int,
+    sums: Array,
+    old: int,
+    new: int,
 ) -> None:
-    count = int(vectors)
-    # Narrower machines have a quarter of the room for sums.
-    rows = _ROWS if code.supports("avx512f") else 2 if count < 3 else 1
-    with code.loop(0, out.shape[0], rows) as i:
-        sums = [code.sum(count) for _ in range(rows)]
-        with code.loop(0, right.shape[0]) as k:
-            across = right.load(k, column, count=count)
-            for row, total in enumerate(sums):
-                total.add(across * left.broadcast(i + row, k))
-        for row, total in enumerate(sums):
-            out.store(total.value, i + row, column)
+    """Set ``sums[new]`` to ``sums[old]`` plus what some edges bring from a half of their cells."""
+    _bundles((blocks, lengths, starts, edges, first, last, source, half, sums, old, new))
 
 
 @vector_loop
-def _scatter(code: Code, slab: Table, weights: Table, out: Table, i: Index) -> None:
-    with code.loop(0, out.shape[0]) as f:
-        weight = weights.broadcast(f)
-        with code.loop(0, slab.shape[0]) as j, code.loop(0, slab.shape[1], WIDTH) as k:
-            out.add(slab.load(j, k) * weight, f, i, j, k)
+def _bundles(
+    code: Code,
+    blocks: Table,
+    lengths: Table,
+    starts: Table,
+    edges: Table,
+    first: Index,
+    last: Index,
+    source: Table,
+    half: Index,
+    sums: Table,
+    old: Index,
+    new: Index,
+) -> None:
+    with code.loop(0, lengths.shape[0]) as bundle:
+        taken, given = (lengths.integer(bundle, n) for n in range(2))
+        before, after = (starts.integer(bundle, n) for n in range(2))
+        with code.loop(0, given, ROWS) as i:
+            totals = [code.sum() for _ in range(ROWS)]
+            with code.loop(first, last) as edge:
+                cell, block = (edges.integer(edge, n) for n in range(2))
+                with code.loop(0, taken) as j:
+                    lines = source.load(cell, half, before + j * WIDTH)
+                    for row, total in enumerate(totals):
+                        total.add(lines * blocks.broadcast(block, j, i + row))
+            for row, total in enumerate(totals):
+                place = after + (i + row) * WIDTH
+                sums.store(total.value + sums.load(old, place), new, place)
+        # The transposed product does not read the padding, so this one must not give any.
+        with code.loop(given, given.rounded_up(ROWS)) as i:
+            sums.store(code.constant(0), new, after + i * WIDTH)

@@ -104,12 +104,19 @@ class Index:
     def __add__(self, other: "Index | int") -> "Index":
         return Index(self.builder, self.builder.add(self.value, _integer(other)))
 
+    def __sub__(self, other: "Index | int") -> "Index":
+        return Index(self.builder, self.builder.sub(self.value, _integer(other)))
+
+    def __mul__(self, other: "Index | int") -> "Index":
+        return Index(self.builder, self.builder.mul(self.value, _integer(other)))
+
     def at_most(self, limit: "Index") -> "Index":
         below = self.builder.icmp_signed("<", self.value, limit.value)
         return Index(self.builder, self.builder.select(below, self.value, limit.value))
 
-    def __sub__(self, other: "Index | int") -> "Index":
-        return Index(self.builder, self.builder.sub(self.value, _integer(other)))
+    def rounded_up(self, power_of_two: int) -> "Index":
+        raised = self + (power_of_two - 1)
+        return Index(self.builder, self.builder.and_(raised.value, _integer(-power_of_two)))
 
 
 def _integer(index: Index | int) -> Any:

@@ -10,8 +10,8 @@ from mqop._base.communicator import Communicator
 from mqop._base.errors import InputError
 from mqop._base.linear_operator import CheckedOperator
 from mqop.kernels.symmetric_sum import FEWEST_NODES
-from mqop.operators.cost_model import make_sum
 from mqop.operators.direct_summation import DirectSum, SymmetricSum
+from mqop.operators.fast_summation import FastSum
 from mqop.operators.inputs import (
     Coefficient,
     boundary_rows,
@@ -20,6 +20,7 @@ from mqop.operators.inputs import (
     coefficient,
     interior_rows,
 )
+from mqop.operators.summation import as_accuracy, make_sum
 
 # Entries assembled at a time, so that NumPy's temporaries stay in the cache.
 _ASSEMBLY_CHUNK = 2**14
@@ -49,9 +50,11 @@ class CollocationOperator(CheckedOperator):
     interior_weight : float, (ni,) array_like or function of the interior nodes
         A factor on the interior rows. Boundary rows are scaled through `a` and `b`.
     summation : {"auto", "direct", "fast"}
-        ``"direct"`` sums over all pairs. ``"fast"`` goes through a Chebyshev grid, in time linear
-        in the number of points, unless ε times the size of the domain is too large for a grid.
-        ``"auto"`` takes the quicker. All agree to rounding.
+        ``"direct"`` sums over all pairs. ``"fast"`` is a multipole method, whose time is linear in
+        the number of points, for any ε and any spread of them. ``"auto"`` takes the quicker.
+    accuracy : float, optional
+        The relative error that fast summation may make, such as 1e-6. Fewer digits take less time
+        and memory. By default it is exact to rounding.
     comm : mpi4py communicator, optional
         The ranks share the work of each product. All must make the same calls with the same whole
         vectors, and all get the whole result.
@@ -66,11 +69,14 @@ class CollocationOperator(CheckedOperator):
         As given.
     summation : {"direct", "fast"}
         The one in use.
+    accuracy : float
+        The error that fast summation may make.
 
     Raises
     ------
     InputError
-        For NaN, wrong shapes, coplanar or duplicate nodes, ε ≤ 0, a = b = 0 or missing normals.
+        For NaN, wrong shapes, coplanar or duplicate nodes, ε ≤ 0, a = b = 0 or missing normals,
+        and for a product that would not fit in the free memory.
 
     Notes
     -----
@@ -93,6 +99,7 @@ class CollocationOperator(CheckedOperator):
         b: Coefficient = 0,
         interior_weight: Coefficient = 1,
         summation: str = "auto",
+        accuracy: float | None = None,
         comm: Any = None,
     ) -> None:
         interior, boundary = as_points(interior, "interior"), as_points(boundary, "boundary")
@@ -100,6 +107,7 @@ class CollocationOperator(CheckedOperator):
         self.epsilon = as_positive(epsilon, "epsilon")
         self.row_counts = len(interior), len(boundary)
         summation = as_choice(summation, "summation", ("auto", "direct", "fast"))
+        self.accuracy = as_accuracy(accuracy)
         nodes, count = np.concatenate([interior, boundary]), len(interior)
         check_solid(nodes)
         check_distinct(interior=interior, boundary=boundary)
@@ -118,7 +126,7 @@ class CollocationOperator(CheckedOperator):
         ]
         self._rows = [part for part in rows if len(part)]
         self._sum = make_sum(
-            self._rows, self.centers, self.epsilon, summation, self._team, _PRODUCTS
+            self._rows, self.centers, self.epsilon, summation, self.accuracy, self._team, _PRODUCTS
         )
         self.summation, self._symmetric = "fast", None
         if isinstance(self._sum, DirectSum):
@@ -126,9 +134,6 @@ class CollocationOperator(CheckedOperator):
             if len(nodes) >= FEWEST_NODES and np.array_equal(self.centers, nodes):
                 options = self.epsilon, self._sum.huge, self._team.share
                 self._symmetric = SymmetricSum(self._rows, *options)
-        if self._team.size > 1:
-            parts = np.split(np.arange(len(nodes)), [count])
-            self._mine = np.concatenate([part[self._team.share] for part in parts])
         dtype = np.result_type(*(part.dtype for part in self._rows))
         super().__init__(dtype, (len(nodes), len(self.centers)))
 
@@ -169,17 +174,10 @@ class CollocationOperator(CheckedOperator):
         return matrix
 
     def _apply(self, block: Array) -> Array:
-        if self._symmetric and self._symmetric.takes(block):
-            return self._team.total(self._symmetric.apply(block))
-        mine = self._sum.apply(block)
-        if self._team.size == 1:
-            return mine
-        whole = np.zeros((self.shape[0], mine.shape[1]), mine.dtype)
-        whole[self._mine] = mine
-        return self._team.total(whole)
+        return self._team.total(self._sum_for(block).apply(block))
 
     def _apply_transposed(self, block: Array) -> Array:
-        if self._symmetric and self._symmetric.takes(block):
-            return self._team.total(self._symmetric.apply_transposed(block))
-        mine = block if self._team.size == 1 else block[self._mine]
-        return self._team.total(self._sum.apply_transposed(mine))
+        return self._team.total(self._sum_for(block).apply_transposed(block))
+
+    def _sum_for(self, block: Array) -> DirectSum | FastSum | SymmetricSum:
+        return self._symmetric if self._symmetric and self._symmetric.takes(block) else self._sum

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop.kernels.direct_sum import sum_pairs
+from mqop.kernels.direct_sum import Pairs, sum_pairs
 from mqop.kernels.multiquadric import pack
 from mqop.kernels.reciprocal_root import GAIN
 from mqop.kernels.symmetric_sum import MOST_COLUMNS, sum_symmetric
@@ -61,48 +61,66 @@ def _forms(rows: list[Rows], epsilon: float) -> tuple[list[_Form], Array]:
 
 
 class DirectSum:
-    """The matrix of several sets of `Rows`, one below the other, at a cost of rows × centres.
+    """The matrix of several sets of `Rows`, one below the other, summed pair by pair.
 
     At most one set holds the equation. `huge` says that ε²r² may exceed
-    `reciprocal_root.ESTIMATE_LIMIT`.
+    `reciprocal_root.ESTIMATE_LIMIT`. Each MPI rank gives its `share` of the pairs, and the ranks'
+    products add up to the whole one. `pairs` may hold, for each set, the batches of pairs to sum
+    in the product and in its transpose. By default all are summed.
     """
 
-    def __init__(self, rows: list[Rows], centers: Array, epsilon: float, huge: bool) -> None:
+    def __init__(
+        self,
+        rows: list[Rows],
+        centers: Array,
+        epsilon: float,
+        huge: bool,
+        share: slice,
+        pairs: list[tuple[list[Pairs], list[Pairs]]] | None = None,
+    ) -> None:
         self._epsilon, self.huge = epsilon, huge
         self._centers, self._count = pack(_unit(epsilon) * centers), len(centers)
         self._forms, self._constants = _forms(rows, epsilon)
+        shapes = [(len(part), len(centers)) for part in rows]
+        pairs = pairs or [([Pairs.all(m, n)], [Pairs.all(n, m)]) for m, n in shapes]
+        self._pairs = [[[batch.shared(share) for batch in way] for way in both] for both in pairs]
 
     def apply(self, x: Array) -> Array:
         """Return ``A @ x`` for an (n_centers, m) block."""
         parts = []
-        for form in self._forms:
-            sums = self._sum(form.name, form.table, self._centers, x)
+        for form, (pairs, _) in zip(self._forms, self._pairs, strict=True):
+            sums = self._sum(form.name, form.table, self._centers, x, pairs)
             parts.append(_mixed(sums)[: form.count] * form.scale)
         return np.concatenate(parts)
 
     def apply_transposed(self, y: Array) -> Array:
         """Return ``A.T @ y`` for an (n_rows, m) block."""
         total = np.zeros((self._count, y.shape[1]))
-        for form, part in zip(self._forms, _split(y, self._forms), strict=True):
-            sums = self._sum(form.name, self._centers, form.table, part * form.scale, True)
+        parts = zip(self._forms, _split(y, self._forms), self._pairs, strict=True)
+        for form, part, (_, pairs) in parts:
+            sums = self._sum(form.name, self._centers, form.table, part * form.scale, pairs, True)
             total = total + _mixed(sums)[: self._count]
         return total
 
     def gradient(self, x: Array) -> Array:
         """Return the (n_rows, 3, m) gradients of an expansion at the rows' points."""
         parts = []
-        for form in self._forms:
-            sums = self._sum("gradient", form.table, self._centers, x)
+        for form, (pairs, _) in zip(self._forms, self._pairs, strict=True):
+            sums = self._sum("gradient", form.table, self._centers, x, pairs)
             parts.append(sums[:, : form.count].swapaxes(0, 1))
         return np.concatenate(parts) * (self._epsilon / GAIN)
 
     def _sum(
-        self, name: str, targets: Array, sources: Array, weights: Array, transposed: bool = False
+        self,
+        name: str,
+        targets: Array,
+        sources: Array,
+        weights: Array,
+        pairs: list[Pairs],
+        transposed: bool = False,
     ) -> Array:
-        real = real_columns(weights)
-        sums = sum_pairs(
-            name, targets, sources, self._constants, real, transposed=transposed, huge=self.huge
-        )
+        tables = targets, sources, self._constants, real_columns(weights)
+        sums = sum_pairs(name, *tables, pairs, transposed=transposed, huge=self.huge)
         return like_columns(sums.swapaxes(1, 2), weights)
 
 

@@ -6,14 +6,21 @@ from numpy.typing import ArrayLike
 from mqop._base.checks import Array, as_numbers, as_points, as_positive
 from mqop._base.communicator import Communicator
 from mqop._base.errors import InputError
-from mqop.operators.cost_model import make_sum
 from mqop.operators.rows import Rows
+from mqop.operators.summation import as_accuracy, make_sum
 
 # Points taken at a time, which bounds the work space. With more centres than this, as many points.
 _CHUNK = 2**17
 
 
-def evaluate(points: ArrayLike, centers: ArrayLike, x: ArrayLike, *, epsilon: float) -> Array:
+def evaluate(
+    points: ArrayLike,
+    centers: ArrayLike,
+    x: ArrayLike,
+    *,
+    epsilon: float,
+    accuracy: float | None = None,
+) -> Array:
     """Return ``Σⱼ xⱼ·√(1 + ε²|p − cⱼ|²)`` at each point p.
 
     Parameters
@@ -24,16 +31,24 @@ def evaluate(points: ArrayLike, centers: ArrayLike, x: ArrayLike, *, epsilon: fl
         Real or complex coefficients of one expansion, or of r.
     epsilon : float
         The shape parameter that `x` was found with.
+    accuracy : float, optional
+        The relative error that fast summation may make in each term. By default it is exact to
+        rounding.
 
     Returns
     -------
     (n,) or (n, r) ndarray
     """
-    return _evaluate(points, centers, x, epsilon, gradient=False)
+    return _evaluate(points, centers, x, epsilon, as_accuracy(accuracy), gradient=False)
 
 
 def evaluate_gradient(
-    points: ArrayLike, centers: ArrayLike, x: ArrayLike, *, epsilon: float
+    points: ArrayLike,
+    centers: ArrayLike,
+    x: ArrayLike,
+    *,
+    epsilon: float,
+    accuracy: float | None = None,
 ) -> Array:
     """Return the gradient of the expansion that `evaluate` sums, from the same arguments.
 
@@ -41,11 +56,16 @@ def evaluate_gradient(
     -------
     (n, 3) or (n, 3, r) ndarray
     """
-    return _evaluate(points, centers, x, epsilon, gradient=True)
+    return _evaluate(points, centers, x, epsilon, as_accuracy(accuracy), gradient=True)
 
 
 def _evaluate(
-    points: ArrayLike, centers: ArrayLike, x: ArrayLike, epsilon: float, gradient: bool
+    points: ArrayLike,
+    centers: ArrayLike,
+    x: ArrayLike,
+    epsilon: float,
+    accuracy: float,
+    gradient: bool,
 ) -> Array:
     points, centers = as_points(points), as_points(centers, "centers")
     x, epsilon = as_numbers(x, "x"), as_positive(epsilon, "epsilon")
@@ -56,11 +76,10 @@ def _evaluate(
         )
     block = x if x.ndim == 2 else x[:, None]
     result = np.zeros((len(points), *[3] * gradient, block.shape[1]), x.dtype)
-    # Direct sums share the kernel among columns, which leaves a grid little to gain on a block.
-    summation, step = "auto" if block.shape[1] == 1 else "direct", max(_CHUNK, len(centers))
+    step, columns = max(_CHUNK, len(centers)), block.shape[1]
     for start in range(0, len(points) if x.size else 0, step):
         chunk = points[start : start + step]
         rows = Rows(chunk, 0.0, np.broadcast_to(1.0, chunk.shape)) if gradient else Rows(chunk)
-        matrix = make_sum([rows], centers, epsilon, summation, Communicator(), products=1)
+        matrix = make_sum([rows], centers, epsilon, "auto", accuracy, Communicator(), 1, columns)
         result[start : start + step] = (matrix.gradient if gradient else matrix.apply)(block)
     return result if x.ndim == 2 else result[..., 0]

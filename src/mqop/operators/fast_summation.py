@@ -1,23 +1,45 @@
 """Products with rows of the collocation matrix, in time linear in the number of points.
 
-The multiquadric is smooth on the scale 1/ε, even at its centre, so there is no near field:
-``A = (values at the rows' points) · (grid to grid) · (moments of the centres)``. The transposed
-product applies the transposes of the same three factors, so the two are adjoint to rounding.
+This is a fast multipole method with Chebyshev series, whose translations are sums of Gaussians:
+
+    A = near field + (values at the rows) · (pass down) · (Gaussians) · (pass up) · (moments).
+
+The multiquadric is smooth on the scale 1/ε even at its centre. A level whose boxes are that small
+takes the pairs that touch as well, and so ends the tree with no near field. For a flat multiquadric
+that is the top level. The transposed product applies the transposes of the same factors, so the two
+are adjoint to rounding at any accuracy.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.communicator import Communicator
-from mqop.operators.chebyshev_grid import Grid, Interpolation, grid_shape
-from mqop.operators.gaussian_sum import HELMHOLTZ, SLOPES, VALUE, GaussianSum
+from mqop.operators.expansions import Expansions, Factors
+from mqop.operators.gaussian_sum import HELMHOLTZ, SLOPES, VALUE, Level, gaussian_sum
+from mqop.operators.near_field import NearField
 from mqop.operators.rows import Rows
+from mqop.operators.tree import Tree
 
 
-def field_factors(rows: Rows) -> dict[str, complex | Array]:
+@dataclass(frozen=True)
+class Plan:
+    """The boxes of a fast summation, with its nanoseconds on one core and its bytes.
+
+    Without a `tree` there is one level, whose centres and rows each have a grid of their own.
+    """
+
+    tree: Tree | None
+    levels: list[Level]
+    cost: float
+    memory: float
+
+
+def field_factors(rows: Rows) -> Factors:
     """Return the real fields that make up `rows`, each with its factor."""
     if rows.laplacian:
-        # The grid holds the real part of a constant k². The rest multiplies φ at the points.
+        # The series hold the real part of a constant k². The rest multiplies φ at the points.
         rest = rows.value - rows.k_squared.real if rows.k_squared else rows.value
         return {HELMHOLTZ: rows.weight} | ({VALUE: rows.weight * rest} if np.any(rest) else {})
     slopes = {} if rows.slope is None else dict(zip(SLOPES, rows.slope.T, strict=True))
@@ -26,10 +48,10 @@ def field_factors(rows: Rows) -> dict[str, complex | Array]:
 
 
 class FastSum:
-    """The matrix of a rank's share of several sets of `Rows`, applied through two grids.
+    """The matrix of several sets of `Rows`, one below the other, applied as `plan` says.
 
-    `rows` and `centers` are whole, and `grids` cover the one and the other. The ranks of `ranks`
-    share the centres and the Gaussians too; their transposed products add up to the whole one.
+    The `ranks` share the points, the Gaussians and the near pairs. Their products add up to the
+    whole one. `huge` is as for `DirectSum`.
     """
 
     def __init__(
@@ -37,67 +59,82 @@ class FastSum:
         rows: list[Rows],
         centers: Array,
         epsilon: float,
-        grids: tuple[Grid, Grid],
+        huge: bool,
+        plan: Plan,
         ranks: Communicator,
     ) -> None:
-        self._team, self._count = ranks, len(centers)
+        self._team, share, self.plan = ranks, ranks.share, plan
         self._dtype = np.result_type(*(part.dtype for part in rows))
-        self._fields = sorted({field for part in rows for field in field_factors(part)})
-        self._shape = (len(self._fields), *grid_shape(grids[0]))
+        trees = [plan.tree or Tree.of(g) for g in (plan.levels[0].sources, plan.levels[0].targets)]
+        sources = trees[0].place(centers)
+        targets = [(part, trees[1].place(part.points)) for part in rows]
+        self._centers = Expansions(
+            [(sources, {0: 1.0})], [level.sources for level in plan.levels], share
+        )
+        self._rows = Expansions(
+            [(placed, field_factors(part)) for part, placed in targets],
+            [level.targets for level in plan.levels],
+            share,
+        )
         k_squared = sum(part.k_squared.real for part in rows)
-        self._between = GaussianSum(*grids, epsilon, self._fields, k_squared, ranks.share)
-        self._centers = Interpolation(grids[1], centers[ranks.share])
-        self._parts, self._length = [], 0
-        for part in (part[ranks.share] for part in rows):
-            factors = {self._fields.index(f): factor for f, factor in field_factors(part).items()}
-            where = slice(self._length, self._length + len(part))
-            self._parts.append((where, Interpolation(grids[0], part.points), factors))
-            self._length += len(part)
+        self._across = [
+            gaussian_sum(level, cells, epsilon, k_squared, share)
+            for level, *cells in zip(
+                plan.levels, self._centers.cells, self._rows.cells, strict=True
+            )
+        ]
+        pairs = zip(sources.tree.levels, plan.levels, strict=True)
+        near = [boxes for boxes, level in pairs if level.gap]
+        self._near = NearField(targets, sources, near, epsilon, huge, share) if near else None
 
     def apply(self, x: Array) -> Array:
-        """Return this rank's rows of ``A @ x``, for an (n_centers, m) block."""
-        result = np.zeros((x.shape[1], self._length), np.result_type(x, self._dtype))
+        """Return this rank's term of ``A @ x``, for an (n_centers, m) block."""
+        result = np.zeros((x.shape[1], self._rows.length), np.result_type(x, self._dtype))
         for column, out in zip(x.T, result, strict=True):
             for phase in _phases(x.dtype):
-                series = self._series(column, phase)
-                for where, points, factors in self._parts:
-                    for field, factor in factors.items():
-                        points.add_values(series[field], factor, phase, out[where])
+                self._rows.add_values(self._far_field(column, phase), phase, out)
+        if self._near:
+            self._near.add(x, result.T)
         return result.T
 
     def apply_transposed(self, y: Array) -> Array:
-        """Return this rank's term of ``A.T @ y``, from its rows of the block y."""
-        dtype = np.result_type(y, self._dtype)
-        mine = np.zeros((y.shape[1], len(range(self._count)[self._team.share])), dtype)
-        for column, out in zip(y.T, mine, strict=True):
-            for phase in _phases(dtype):
-                moments = np.zeros(self._shape)
-                for where, points, factors in self._parts:
-                    for field, factor in factors.items():
-                        moments[field] += points.moments(factor, 1 / phase, column[where])
-                series = self._between.apply_transposed(self._team.total(moments))
-                self._centers.add_values(self._team.total(series), 1, phase, out)
-        result = np.zeros((self._count, y.shape[1]), dtype)
-        result[self._team.share] = mine.T
-        return result
-
-    def gradient(self, x: Array) -> Array:
-        """Return the (n_rows, 3, m) gradients of an expansion, for rows with slopes on all axes."""
-        result = np.zeros((x.shape[1], 3, self._length), x.dtype)
-        for column, out in zip(x.T, result, strict=True):
-            for phase in _phases(x.dtype):
-                series = self._series(column, phase)
-                for where, points, _ in self._parts:
-                    for name, along in zip(SLOPES, out, strict=True):
-                        points.add_values(series[self._fields.index(name)], 1, phase, along[where])
+        """Return this rank's term of ``A.T @ y``, for an (n_rows, m) block."""
+        result = np.zeros((y.shape[1], self._centers.length), np.result_type(y, self._dtype))
+        for column, out in zip(y.T, result, strict=True):
+            for phase in _phases(result.dtype):
+                self._centers.add_values(self._far_field(column, phase, True), phase, out)
+        if self._near:
+            self._near.add_transposed(y, result.T)
         return result.T
 
-    def _series(self, x: Array, phase: complex) -> Array:
-        """Return the fields' coefficients for the part of x that has this phase."""
-        moments = self._centers.moments(1, 1 / phase, x[self._team.share])
-        return self._team.total(self._between.apply(self._team.total(moments)))
+    def gradient(self, x: Array) -> Array:
+        """Return the (n_rows, 3, m) gradients of an expansion, for rows with the slopes (1, 1, 1)."""
+        result = np.zeros((x.shape[1], 3, self._rows.length), x.dtype)
+        for column, out in zip(x.T, result, strict=True):
+            for phase in _phases(x.dtype):
+                series = self._far_field(column, phase)
+                for field, along in zip(SLOPES, out, strict=True):
+                    self._rows.add_values(series, phase, along, field)
+        if self._near:
+            self._near.add_gradient(x, result.T)
+        return result.T
+
+    def _far_field(self, vector: Array, phase: complex, transposed: bool = False) -> list[Array]:
+        """Return the series, on the other side, of the part of `vector` that has this phase."""
+        start, end = (self._rows, self._centers) if transposed else (self._centers, self._rows)
+        # 1. The moments of the points in each leaf, and from those the moments of every box.
+        moments = [self._team.total(part) for part in start.moments(vector, phase)]
+        start.pass_up(moments)
+        # 2. On each level, the series of the field from the boxes that the level above left out.
+        series = end.zeros()
+        for across, out in zip(self._across, series, strict=True):
+            across.add(moments.pop(0), out, transposed)
+        # 3. The series of the whole far field in each leaf.
+        series = [self._team.total(part) for part in series]
+        end.pass_down(series)
+        return series
 
 
 def _phases(dtype: np.dtype) -> tuple[complex, ...]:
-    """The grids are real, so the real and imaginary parts of a vector pass through them apart."""
+    """The series are real, so the real and imaginary parts of a vector pass through them apart."""
     return (1, 1j) if dtype.kind == "c" else (1,)

@@ -46,6 +46,7 @@ def collocate(
     balance: float | None = None,
     subtract_sources: bool = False,
     summation: str = "auto",
+    accuracy: float | None = None,
     comm: Any = None,
 ) -> tuple[CollocationOperator, Array]:
     """Return the matrix-free collocation operator of a problem, and its right-hand side.
@@ -70,7 +71,7 @@ def collocate(
         Multiquadrics cannot represent the singular field of a point source, so a problem that has
         one is refused unless this is set. The system is then that of the smooth remainder, to
         which ``problem.free_field().values(points)`` must be added.
-    summation, comm
+    summation, accuracy, comm
         As for `CollocationOperator`.
 
     Returns
@@ -112,6 +113,7 @@ def collocate(
         b=b / sizes,
         interior_weight=weight,
         summation=summation,
+        accuracy=accuracy,
         comm=comm,
     )
     f = _in_chunks(lambda some: weight * problem.volume_source(some), nodes.interior)

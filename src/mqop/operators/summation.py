@@ -1,0 +1,80 @@
+"""The choice between direct and fast summation."""
+
+import math
+from numbers import Real
+
+import numpy as np
+
+from mqop._base.checks import Array
+from mqop._base.communicator import Communicator
+from mqop._base.errors import InputError
+from mqop._base.memory import require_free
+from mqop.kernels.direct_sum import pair_cost
+from mqop.kernels.reciprocal_root import ESTIMATE_LIMIT
+from mqop.operators.direct_summation import DirectSum
+from mqop.operators.fast_summation import FastSum
+from mqop.operators.planning import Planner
+from mqop.operators.rows import Rows
+
+# The default accuracy. The series' own rounding errors are of this size, so less gains nothing.
+ROUNDING = 3e-15
+# "auto" leaves the direct sum only for this gain: the square system's takes half the time, and a
+# complex vector takes the series twice as long.
+_MARGIN = 2.0
+# Beyond this ε·r or k/ε, squares and their products leave the range of float64.
+_LARGEST_RATIO = 1e75
+
+
+def as_accuracy(accuracy: object) -> float:
+    """Check the relative error that fast summation may make. None stands for rounding error."""
+    if accuracy is None:
+        return ROUNDING
+    if isinstance(accuracy, bool) or not isinstance(accuracy, Real) or not 1e-16 <= accuracy < 1:
+        raise InputError(
+            f"accuracy is the relative error that fast summation may make, so it must be a number "
+            f"from 1e-16 to below 1, such as 1e-6, not {accuracy!r:.60}. Leave it out for "
+            "products that are exact to rounding."
+        )
+    return max(float(accuracy), ROUNDING)
+
+
+def make_sum(
+    rows: list[Rows],
+    centers: Array,
+    epsilon: float,
+    summation: str,
+    accuracy: float,
+    ranks: Communicator,
+    products: int,
+    columns: int = 1,
+) -> DirectSum | FastSum:
+    """Return the matrix of `rows`, to be applied about `products` times to so many `columns`."""
+    bounds = _bounds([centers]), _bounds([part.points for part in rows])
+    with np.errstate(over="ignore"):
+        reach = epsilon * math.hypot(*np.ptp(np.concatenate(bounds), axis=0))
+    ratio = math.sqrt(max(np.abs(part.value).max() * part.laplacian for part in rows)) / epsilon
+    if not max(reach, ratio) < _LARGEST_RATIO:
+        raise InputError(
+            f"epsilon = {epsilon:.3g} is so far from k or from 1/distance that the multiquadric "
+            "overflows float64. Check the units."
+        )
+    huge, count = reach**2 > ESTIMATE_LIMIT, sum(map(len, rows))
+    # The direct sum shares its entries among the columns.
+    direct = pair_cost(columns) * len(centers) * count / columns
+    limit = {"direct": 0, "auto": direct / _MARGIN, "fast": math.inf}[summation]
+    plan = Planner(centers, rows, bounds, epsilon, accuracy, products * columns).best(limit)
+    if plan is None:
+        return DirectSum(rows, centers, epsilon, huge, ranks.share)
+    require_free(
+        plan.memory,
+        f"Fast summation over {count:,} points and {len(centers):,} centres",
+        "Take fewer points, or allow a larger error with accuracy=, such as 1e-6.",
+        ranks,
+    )
+    return FastSum(rows, centers, epsilon, huge, plan, ranks)
+
+
+def _bounds(sets: list[Array]) -> Array:
+    # Column by column, which NumPy does ten times faster than along an axis.
+    columns = [[points[:, axis] for points in sets] for axis in range(3)]
+    return np.array([[min(map(np.min, c)), max(map(np.max, c))] for c in columns]).T
