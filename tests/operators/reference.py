@@ -12,6 +12,27 @@ def nodes(interior=150, boundary=70, size=1.0, seed=0):
     return inside * size, surface * size, np.eye(3)[axis] * (2 * side - 1)[:, None]
 
 
+def spread(kind, count, seed=0):
+    """Interior nodes of a kind, then a tenth as many boundary nodes, and normals for those."""
+    rng = np.random.default_rng(seed)
+    inside, surface, normals = nodes(count - count // 11, count // 11, seed=seed)
+    shrunk = 1000 ** -rng.random((len(inside), 1))
+    directions = rng.normal(size=inside.shape)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    side = round(len(inside) ** (1 / 3) + 0.5)
+    lattice = np.argwhere(np.ones((side,) * 3))[: len(inside)]
+    inside = {
+        "even": inside,
+        "graded": 0.5 + 0.5 * directions * shrunk,
+        "corner": inside * shrunk,
+        "sphere": 0.5 + 0.5 * directions,
+        "line": inside[:, :1] * (1, 0.7, 0.2) + 1e-6 * directions,
+        "cluster": 0.3 + 1e-7 * inside,
+        "lattice": lattice / side,
+    }[kind]
+    return inside, surface, normals
+
+
 def radial(points, centers, epsilon):
     """φ, ∇φ and Δφ = φ″ + 2φ′/r, each (points, centres), in extended precision if there is one."""
     offsets = points.astype(np.longdouble)[:, None] - centers

@@ -2,7 +2,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from operators.reference import error, nodes, radial, vectors
+from operators.reference import error, nodes, radial, spread, vectors
 
 from mqop import InputError
 from mqop.operators import evaluate, evaluate_gradient
@@ -43,6 +43,17 @@ def test_many_points_take_bounded_memory(function, part, epsilon):
     assert error(result[::9999], exact) < 1e-13
 
 
+@pytest.mark.parametrize(("accuracy", "columns"), [(None, ()), (1e-5, (2,))])
+@pytest.mark.parametrize(("function", "part"), [(evaluate, 0), (evaluate_gradient, 1)])
+def test_sharp_multiquadrics_are_summed_fast(function, part, accuracy, columns, monkeypatch):
+    monkeypatch.delattr("mqop.operators.summation.DirectSum")
+    points, centers = spread("sphere", 40_000)[0], spread("even", 50_000, seed=1)[0]
+    x = vectors((len(centers), *columns), complex if accuracy else float)
+    result = function(points, centers, x, epsilon=300, accuracy=accuracy)
+    exact = np.moveaxis(radial(points[::2000], centers, 300)[part], 1, -1) @ x
+    assert error(result[::2000], exact) < (accuracy or 1e-13)
+
+
 def test_one_point_no_points_and_no_centres():
     assert evaluate([3, 0, 0], [0, 4, 0], [2], epsilon=1) == pytest.approx([2 * 26**0.5], 1e-15)
     assert evaluate_gradient([], [0, 4, 0], [2], epsilon=1).shape == (0, 3)
@@ -57,6 +68,7 @@ def test_one_point_no_points_and_no_centres():
         ({"x": [1.0]}, "one coefficient for each centre"),
         ({"x": [1.0, np.inf]}, "x has a NaN or infinite"),
         ({"epsilon": 0}, "epsilon must be"),
+        ({"accuracy": 2}, "accuracy is the relative error"),
         ({"points": [[1e200, 0, 0]]}, "overflows"),
     ],
 )

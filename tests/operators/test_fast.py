@@ -1,51 +1,12 @@
-"""What is particular to fast summation: its boxes, its limits and when it is chosen."""
+"""What is particular to fast summation: its accuracy in any setting, and when it is chosen."""
 
 import tracemalloc
 
 import numpy as np
 import pytest
-from operators.reference import CONDITIONS, error, matrix, nodes, vectors
+from operators.reference import CONDITIONS, error, matrix, nodes, spread, vectors
 
 from mqop.operators import CollocationOperator
-from mqop.operators.chebyshev_grid import Axis, Interpolation, grid_shape
-from mqop.operators.gaussian_sum import GaussianSum, gaussians
-
-
-@pytest.mark.parametrize("reach", [0, 0.3, 2, 50, 1e4])
-def test_gaussians_sum_to_the_inverse_multiquadric(reach):
-    t, c = gaussians(reach)
-    r = reach * np.linspace(0, 1, 500) ** 3
-    np.testing.assert_allclose(np.exp(-np.outer(r**2, t)) @ c, 1 / np.hypot(1, r), rtol=3e-15)
-
-
-def test_shares_add_up_with_more_ranks_than_gaussians():
-    grid = (Axis(0.0, 0.1, 1, 5), Axis(0.0, 0.1, 2, 6), Axis(0.0, 0.1, 1, 4))
-    moments, fields = vectors(grid_shape(grid)), ["helmholtz", "value", "y"]
-    whole, *shares = (
-        GaussianSum(grid, grid, 1.0, fields, 9.0, share)
-        for share in [slice(None), *(slice(rank, None, 20) for rank in range(20))]
-    )
-    series = whole.apply(moments)
-    assert error(sum(share.apply(moments) for share in shares), series) < 1e-14
-    back = sum(share.apply_transposed(series) for share in shares)
-    assert error(back, whole.apply_transposed(series)) < 1e-14
-
-
-@pytest.mark.parametrize("slab", [777, 5000])
-def test_interpolation_is_a_chebyshev_series_in_each_box(slab, monkeypatch):
-    monkeypatch.setattr("mqop.operators.chebyshev_grid._LARGEST_SLAB", slab)
-    monkeypatch.setattr("mqop.operators.chebyshev_grid._MOST_COPIED", slab)
-    grid = (Axis(1.0, 0.5, 2, 4), Axis(0.0, 1.0, 1, 3), Axis(0.0, 1.0, 1, 5))
-    points = nodes(5000)[0] + (1, 0, 0)
-    coefficients = np.zeros(grid_shape(grid))
-    coefficients[4 + 2, 1, 0] = 1
-    x, y = 4 * points[:, 0] - 7, 2 * points[:, 1] - 1
-    exact = np.where(points[:, 0] >= 1.5, (2 * x**2 - 1) * y, 0)
-    interpolation, weights = Interpolation(grid, points), vectors(5000)
-    values = np.zeros(5000)
-    interpolation.add_values(coefficients, 1, 1, values)
-    assert error(values, exact) < 1e-14
-    assert interpolation.moments(1, 1, weights)[6, 1, 0] == pytest.approx(exact @ weights, 1e-12)
 
 
 @pytest.mark.parametrize(
@@ -87,17 +48,86 @@ def test_centres_that_are_far_away_or_flat(spread):
     assert error(A.T @ y, exact.T @ y) < 1e-13
 
 
-@pytest.mark.parametrize("epsilon", [30, 1e40])
-def test_fast_gives_way_where_no_grid_fits(epsilon):
+@pytest.fixture
+def deep(monkeypatch):
+    """Make near pairs seem so costly that a few thousand nodes get a tree of several levels."""
+    monkeypatch.setattr("mqop.operators.planning.pair_cost", lambda: 2000.0)
+
+
+def check_products(A, exact, split, bound, dtype=float):
+    x, y = vectors(A.shape[1], dtype), vectors(A.shape[0], dtype, 2)
+    forward, backward = A @ x, A.H @ y
+    assert A.summation == "fast"
+    # Apart, lest the larger rows hide an error in the smaller.
+    for rows in (slice(split), slice(split, None)):
+        assert error(forward[rows], exact[rows] @ x) < bound
+    assert error(backward, exact.conj().T @ y) < bound
+    scale = np.linalg.norm(y) * np.linalg.norm(forward)
+    assert abs(np.vdot(y, forward) - np.vdot(backward, x)) < 1e-14 * scale
+
+
+@pytest.mark.parametrize("epsilon", [5, 30, 1e4, 1e40])
+def test_any_epsilon(epsilon):
     interior, boundary, _ = nodes()
-    A, x = CollocationOperator(interior, boundary, 3, epsilon, summation="fast"), vectors(220)
-    assert A.summation == "direct"
-    assert error(A @ x, matrix(interior, boundary, 3, epsilon) @ x) < 1e-13
+    A = CollocationOperator(interior, boundary, 3, epsilon, summation="fast")
+    check_products(A, matrix(interior, boundary, 3, epsilon), 150, 1e-13)
+
+
+@pytest.mark.parametrize("condition", CONDITIONS)
+def test_every_kind_of_row_on_a_tree(condition, deep):
+    interior, boundary, normals = spread("corner", 500)
+    options = {"epsilon": 300, "normals": normals, **CONDITIONS[condition]}
+    A = CollocationOperator(interior, boundary, summation="fast", accuracy=1e-6, **options)
+    assert len(A._sum.plan.levels) > 2
+    check_products(A, matrix(interior, boundary, **options), len(interior), 1e-6, complex)
+
+
+@pytest.mark.parametrize("kind", ["graded", "sphere", "line", "cluster", "lattice"])
+@pytest.mark.parametrize(("epsilon", "accuracy"), [(40, 1e-3), (1e4, 1e-7), (1e9, 1e-5)])
+def test_any_spread_of_nodes_and_of_other_centres(kind, epsilon, accuracy, deep):
+    interior, boundary, normals = spread(kind, 900)
+    centers = np.vstack(spread(kind, 700, seed=4)[:2]) + 1e-9
+    options = {"epsilon": epsilon, "normals": normals, "centers": centers, **CONDITIONS["robin"]}
+    A = CollocationOperator(interior, boundary, summation="fast", accuracy=accuracy, **options)
+    check_products(A, matrix(interior, boundary, **options), len(interior), accuracy)
+
+
+@pytest.mark.parametrize("offset", [0, -0.3, 1e3])
+def test_a_tiny_cluster_keeps_its_own_digits(offset, deep):
+    """Its entries are a millionth of the largest, and must not be lost beside those."""
+    inside, surface, _ = spread("cluster", 1500)
+    boundary, count = np.vstack([inside, surface]) + offset, len(inside)
+    A = CollocationOperator([], boundary, 0, 1e10, summation="fast")
+    assert len(A._sum.plan.levels) > 20
+    x = vectors(1500) * (np.arange(1500) < count)
+    assert error((A @ x)[:count], matrix(boundary[:0], boundary, 0, 1e10)[:count] @ x) < 1e-13
+
+
+def test_a_tree_ends_where_the_multiquadric_is_smooth(deep):
+    interior, boundary, _ = spread("graded", 1500)
+    A = CollocationOperator(interior, boundary, 3, 25, summation="fast", accuracy=1e-5)
+    *upper, last = A._sum.plan.levels
+    assert upper and all(level.gap for level in upper) and not last.gap
+    check_products(A, matrix(interior, boundary, 3, 25), len(interior), 1e-5)
+
+
+@pytest.mark.parametrize("accuracy", [0.5, 1e-2, 1e-5, 1e-8, 1e-11])
+@pytest.mark.parametrize("epsilon", [0.2, 3, 500])
+def test_accuracy_bounds_each_entry_and_is_not_wasted(accuracy, epsilon):
+    """The points lie on the faces and corners of boxes, where series are worst."""
+    interior, boundary, normals = spread("lattice", 1900)
+    options = {"epsilon": epsilon, "normals": normals, **CONDITIONS["robin"]}
+    A = CollocationOperator(interior, boundary, summation="fast", accuracy=accuracy, **options)
+    chosen = np.arange(0, 1900, 333)
+    exact = matrix(interior, boundary, centers=A.centers[chosen], **options)
+    columns = np.split(A @ np.eye(1900)[:, chosen], [len(interior)])
+    worst = max(map(error, columns, np.split(exact, [len(interior)])))
+    assert accuracy / 1e4 < worst < accuracy
 
 
 @pytest.mark.parametrize(
     ("count", "epsilon", "chosen"),
-    [(300, 0.2, "direct"), (6000, 0.2, "fast"), (6000, 3, "direct"), (60000, 2, "fast")],
+    [(300, 0.2, "direct"), (6000, 0.2, "fast"), (6000, 30, "direct"), (100_000, 30, "fast")],
 )
 def test_auto_takes_the_quicker(count, epsilon, chosen):
     interior, boundary, _ = nodes(count, count // 5)

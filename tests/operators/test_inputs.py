@@ -44,6 +44,10 @@ def spoiled(array, row, value):
         ({"b": 1, "normals": NORMALS[1:]}, "one row for each boundary node"),
         ({"b": 1, "normals": spoiled(NORMALS, 3, 0)}, "zero length in row 3"),
         ({"summation": "fats"}, "Did you mean 'fast'"),
+        *(
+            ({"accuracy": value}, "accuracy is the relative error .* from 1e-16 to below 1")
+            for value in (0, -1e-6, 1, 6, 1e-20, np.nan, np.inf, "1e-6", True, 1e-6j, [1e-6])
+        ),
         ({"comm": "world"}, "mpi4py communicator"),
         ({"interior": spoiled(INTERIOR, 9, INTERIOR[2])}, r"interior\[2\] and interior\[9\]"),
         ({"boundary": spoiled(BOUNDARY, 5, INTERIOR[8])}, r"interior\[8\] and boundary\[5\]"),

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from operators.reference import CONDITIONS, error, matrix, nodes, vectors
+from operators.reference import CONDITIONS, error, matrix, nodes, spread, vectors
 
 from mqop.operators import CollocationOperator
 
@@ -29,6 +29,12 @@ def products(comm=None):
             A = CollocationOperator(interior, boundary, summation=summation, **options)
             x = vectors(A.shape[1], complex if A.dtype == complex else float)
             results += [A @ x, A.H @ x]
+    # A tree of several levels, with a near field.
+    interior, boundary, normals = spread("graded", 12_000)
+    options = {"normals": normals, "accuracy": 1e-4, "comm": comm, **CONDITIONS["complex-robin"]}
+    A = CollocationOperator(interior, boundary, epsilon=1e4, summation="fast", **options)
+    assert len(A._sum.plan.levels) > 3
+    results += [A @ vectors(12_000, complex), A.H @ vectors(12_000, complex)]
     return results
 
 
@@ -45,9 +51,9 @@ def test_the_number_of_threads_changes_no_bit(tmp_path):
     assert all(map(np.array_equal, threaded, products()))
 
 
-@pytest.mark.parametrize("summation", ["direct", "fast"])
-def test_one_operator_from_two_threads_and_through_pickle(summation):
-    A = CollocationOperator(*nodes(1500, 500)[:2], 3, 0.4, summation=summation)
+@pytest.mark.parametrize(("summation", "epsilon"), [("direct", 0.4), ("fast", 0.4), ("fast", 40)])
+def test_one_operator_from_two_threads_and_through_pickle(summation, epsilon):
+    A = CollocationOperator(*nodes(1500, 500)[:2], 3, epsilon, summation=summation)
     block = vectors((6, 2000))
     with ThreadPoolExecutor(2) as pool:
         together = list(pool.map(A.matvec, block))
@@ -76,7 +82,11 @@ def portable_errors():
     yield error(A @ block, matrix(interior, boundary, 1 - 1j, 2) @ block)
     square = CollocationOperator(*nodes(2000, 0)[:2], 3, 2, summation="direct")
     yield error(square @ vectors(2000), square.toarray() @ vectors(2000))
-    for epsilon, summation in [(1, "fast"), *((e, "direct") for e in (1, 1e18, 3e19, 1e40))]:
+    for epsilon, summation in [
+        (1, "fast"),
+        (1e3, "fast"),
+        *((e, "direct") for e in (1, 1e18, 3e19, 1e40)),
+    ]:
         A = CollocationOperator(interior, boundary, epsilon, epsilon, summation=summation)
         yield error(A @ x, matrix(interior, boundary, epsilon, epsilon) @ x)
 

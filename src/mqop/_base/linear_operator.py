@@ -10,14 +10,19 @@ from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
 from mqop._base.checks import Array, as_numbers
+from mqop._base.communicator import Communicator
 from mqop._base.errors import InputError
+from mqop._base.memory import require_free
 
 Product = Callable[[Array], Array]
+# A product holds about this many copies of its operand and of its result.
+_COPIES = 3
 
 
 class CheckedOperator(LinearOperator):
     """An operator that answers NaN or a wrong shape with `InputError`, as do its transposes.
 
+    It also refuses a product that would not fit in memory, alike on all the ranks of `_team`.
     It reads shapes as SciPy does from version 1.18 on, whichever version is installed. `matvec`
     takes (n,), (n, 1) or a batch (..., n) with one vector in each *row*. `matmat` and ``@`` take
     (n, m) or a batch (..., n, m), with one vector in each *column*.
@@ -26,31 +31,45 @@ class CheckedOperator(LinearOperator):
     complex128, leave them unchanged, and return new arrays.
     """
 
+    _team = Communicator()
+
     def dot(self, x: Any) -> Any:
         """Return the product with a vector, a block, a number or another operator."""
         if isinstance(x, LinearOperator) or np.isscalar(x):
             return super().dot(x)
-        x = _operand(x)
-        return by_vectors(self._apply, x, self.shape[1]) if x.ndim < 2 else self.matmat(x)
+        x = self._operand(x, 1)
+        return (by_vectors if x.ndim < 2 else _by_blocks)(self._apply, x, self.shape[1])
 
     def matvec(self, x: ArrayLike) -> Array:
         """Return ``A @ x`` for a vector."""
-        return by_vectors(self._apply, _operand(x), self.shape[1])
+        return by_vectors(self._apply, self._operand(x, 1), self.shape[1])
 
     def rmatvec(self, x: ArrayLike) -> Array:
         """Return ``A.H @ x`` for a vector."""
-        return by_vectors(self._apply_adjoint, _operand(x), self.shape[0])
+        return by_vectors(self._apply_adjoint, self._operand(x, 0), self.shape[0])
 
     def matmat(self, X: ArrayLike) -> Array:
         """Return ``A @ X`` for a block."""
-        return _by_blocks(self._apply, _operand(X), self.shape[1])
+        return _by_blocks(self._apply, self._operand(X, 1), self.shape[1])
 
     def rmatmat(self, X: ArrayLike) -> Array:
         """Return ``A.H @ X`` for a block."""
-        return _by_blocks(self._apply_adjoint, _operand(X), self.shape[0])
+        return _by_blocks(self._apply_adjoint, self._operand(X, 0), self.shape[0])
 
     # SciPy's own wrappers call these without going through the public methods.
     _matvec, _rmatvec, _matmat, _rmatmat = matvec, rmatvec, matmat, rmatmat
+
+    def _operand(self, x: Any, axis: int) -> Array:
+        """Check something whose vectors are to be as long as this `axis` of the operator."""
+        count = math.prod(getattr(x, "shape", ())) // self.shape[axis]
+        item = 16 if np.iscomplexobj(self) or (count and np.iscomplexobj(x)) else 8
+        require_free(
+            _COPIES * item * count * sum(map(int, self.shape)),
+            f"A product with {count:,} vector{'s' * (count > 1)}",
+            "Take fewer vectors at a time." if count > 1 else "Free some, or take fewer points.",
+            self._team,
+        )
+        return as_numbers(x.toarray() if issparse(x) else x, "The vector")
 
     def _apply(self, block: Array) -> Array:
         raise NotImplementedError
@@ -62,10 +81,10 @@ class CheckedOperator(LinearOperator):
         return _conjugated(self._apply_transposed, self.dtype)(block)
 
     def _transpose(self) -> LinearOperator:
-        return _Flipped(self, self._apply_transposed, self._apply)
+        return _Flipped(self, self._team, self._apply_transposed, self._apply)
 
     def _adjoint(self) -> LinearOperator:
-        return _Flipped(self, self._apply_adjoint, self._apply_conjugate)
+        return _Flipped(self, self._team, self._apply_adjoint, self._apply_conjugate)
 
     def _apply_conjugate(self, block: Array) -> Array:
         return _conjugated(self._apply, self.dtype)(block)
@@ -74,9 +93,11 @@ class CheckedOperator(LinearOperator):
 class _Flipped(CheckedOperator):
     """The transpose or the adjoint of `parent`."""
 
-    def __init__(self, parent: CheckedOperator, forward: Product, transposed: Product) -> None:
+    def __init__(
+        self, parent: CheckedOperator, team: Communicator, forward: Product, transposed: Product
+    ) -> None:
         super().__init__(parent.dtype, parent.shape[::-1])
-        self._forward, self._transposed = forward, transposed
+        self._team, self._forward, self._transposed = team, forward, transposed
 
     def _apply(self, block: Array) -> Array:
         return self._forward(block)
@@ -88,10 +109,6 @@ class _Flipped(CheckedOperator):
 def _conjugated(product: Product, dtype: np.dtype) -> Product:
     """Return the product with the conjugate matrix. A real matrix needs no copies for that."""
     return product if dtype.kind != "c" else lambda block: product(block.conj()).conj()
-
-
-def _operand(x: Any) -> Array:
-    return as_numbers(x.toarray() if issparse(x) else x, "The vector")
 
 
 def by_vectors(product: Product, x: Array, length: int) -> Array:

@@ -1,6 +1,7 @@
 """The memory budget, and what fits in it."""
 
 import ctypes
+import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass
@@ -55,10 +56,19 @@ def plan_budget(memory: str | float | None, sharers: int = 1) -> Budget:
 
 def require_free(size: float, work: str, remedy: str, ranks: Communicator = _ALONE) -> None:
     """Refuse `work` that needs more bytes than are free. All `ranks` call this, and agree."""
-    if size > _NEGLIGIBLE and size > (free := ranks.least(available_memory() / ranks.neighbours)):
+    if size <= _NEGLIGIBLE:
+        return
+    if size > (free := ranks.least(min(available_memory() / ranks.neighbours, _address_space()))):
         raise InputError(
             f"{work} needs {show_size(size)} of memory, and {show_size(free)} is free. {remedy}"
         )
+
+
+def _address_space() -> float:
+    """Return the bytes that a limit such as ``ulimit -v`` leaves to this process."""
+    process = psutil.Process()
+    limit = process.rlimit(psutil.RLIMIT_AS)[0] if hasattr(psutil, "RLIMIT_AS") else -1
+    return max(limit - process.memory_info().vms, 0) if limit > 0 else math.inf
 
 
 def resident_memory() -> float:

@@ -39,7 +39,7 @@ def descend(
     for n in range(len(points)):
         box = np.intp(boxes[n])
         if box < 0:
-            box = 0
+            box = np.intp(0)
             for axis in range(3):
                 place = np.intp((points[n, axis] - lower[axis]) * scales[0, axis])
                 box = box * top[axis] + min(place, top[axis] - 1)

@@ -17,15 +17,15 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
 from mqop._base.threads import run_tasks
-from mqop.kernels.simd import WIDTH, Code, Index, Table, aligned_zeros, vector_loop
+from mqop.kernels.simd import WIDTH, Code, Index, Sum, Table, aligned_zeros, vector_loop
 
 # Degrees of the result that are summed at once. Lines and blocks are padded to multiples of this.
 ROWS = 4
 # Nanoseconds for one multiply-add, on one Zen 3 core.
 MULTIPLY_ADD_COST = 0.07
-_ALL, _FAR, _ZERO = range(3)
+_ALL, _FAR = range(2)
 
-Sweeps = tuple[Array, Array, Array]
+Sweeps = tuple[Array, ...]  # one array for each of the three
 
 
 class Factors(NamedTuple):
@@ -97,24 +97,12 @@ def _layers(
             _cells(upper[2] - lower[2], 1, starts[2][-1, 1] + WIDTH),
         )
         for term in range(len(blocks[0])):
-            for sweep in range(3):
-                source, store = stores[sweep - 1] if sweep else laid, stores[sweep]
-                tables = blocks[sweep][term], lengths[sweep][term], starts[sweep], edges[sweep]
-                sums = _cells(1, 3, starts[sweep][-1, 1] + WIDTH)[0]
-                for n in range(len(store)):
-                    far, near, end = cells[sweep][lower[sweep] + n]
-                    _add_edges(*tables, far, near, source, _ALL, sums, _ZERO, _ALL)
-                    if halves > 1:
-                        # Before the first sweep, no path has had a far edge.
-                        last = end if sweep else near
-                        _add_edges(*tables, near, last, source, _FAR, sums, _ALL, _FAR)
-                    if sweep == 2:
-                        _collect(tables[1], tables[2], sums[halves - 1], store[n, 0])
-                        continue
-                    if end > near:
-                        _add_edges(*tables, near, end, source, _ALL, sums, _ALL, _ALL)
-                    following = lengths[sweep + 1][term], starts[sweep + 1], moves[sweep + 1]
-                    _turn(*following, sums, store[n])
+            for n in range(3):
+                source, after = stores[n - 1] if n else laid, min(n + 1, 2)
+                own = blocks[n][term], lengths[n][term], starts[n], cells[n][lower[n] :], edges[n]
+                following = lengths[after][term], starts[after], moves[after]
+                sums = _cells(1, 2, starts[n][-1, 1] + WIDTH)[0]
+                _sweep((n, halves, *own, *following, source, sums, stores[n]))
         for n in range(len(stores[2])):
             done, row = stores[2][n, 0], out[targets[lower[2] + n]]
             for index in range(len(places)):
@@ -126,76 +114,68 @@ def _cells(count: int, halves: int, size: int) -> Array:
     return aligned_zeros(count * halves * size).reshape(count, halves, size)
 
 
-@kernel()
-def _turn(lengths: Array, starts: Array, moves: Array, sums: Array, cell: Array) -> None:
-    """Move the result of one sweep into the bundles of the next."""
-    for bundle in range(len(lengths)):
-        first = np.uintp(starts[bundle, 0])
-        last = first + np.uintp(WIDTH * lengths[bundle, 0])
-        if len(cell) == 1:
-            for n in range(first, last):
-                cell[_ALL, n] = sums[_ALL, np.uintp(moves[n])]
-        else:
-            for n in range(first, last):
-                place = np.uintp(moves[n])
-                cell[_ALL, n], cell[_FAR, n] = sums[_ALL, place], sums[_FAR, place]
-
-
-@kernel()
-def _collect(lengths: Array, starts: Array, sums: Array, total: Array) -> None:
-    for bundle in range(len(lengths)):
-        first = np.uintp(starts[bundle, 1])
-        for n in range(first, first + np.uintp(WIDTH * lengths[bundle, 1])):
-            total[n] += sums[n]
-
-
-@kernel()
-def _add_edges(
-    blocks: Array,
-    lengths: Array,
-    starts: Array,
-    edges: Array,
-    first: int,
-    last: int,
-    source: Array,
-    half: int,
-    sums: Array,
-    old: int,
-    new: int,
-) -> None:
-    """Set ``sums[new]`` to ``sums[old]`` plus what some edges bring from a half of their cells."""
-    _bundles((blocks, lengths, starts, edges, first, last, source, half, sums, old, new))
-
-
 @vector_loop
-def _bundles(
+def _sweep(
     code: Code,
+    sweep: Index,
+    halves: Index,
     blocks: Table,
     lengths: Table,
     starts: Table,
+    cells: Table,
     edges: Table,
-    first: Index,
-    last: Index,
+    next_lengths: Table,
+    next_starts: Table,
+    moves: Table,
     source: Table,
-    half: Index,
     sums: Table,
-    old: Index,
-    new: Index,
+    store: Table,
 ) -> None:
-    with code.loop(0, lengths.shape[0]) as bundle:
-        taken, given = (lengths.integer(bundle, n) for n in range(2))
-        before, after = (starts.integer(bundle, n) for n in range(2))
-        with code.loop(0, given, ROWS) as i:
-            totals = [code.sum() for _ in range(ROWS)]
-            with code.loop(first, last) as edge:
-                cell, block = (edges.integer(edge, n) for n in range(2))
-                with code.loop(0, taken) as j:
-                    lines = source.load(cell, half, before + j * WIDTH)
+    """Fill each cell of `store` by one term's sweep, or add to it in the last one."""
+
+    def add_edges(first: Index, last: Index, half: int, totals: list[Sum]) -> None:
+        with code.loop(first, last) as edge:
+            start, block = (edges.integer(edge, n) for n in range(2))
+            with code.loop(0, taken) as j:
+                lines = source.load(start, half, before + j * WIDTH)
+                for row, total in enumerate(totals):
+                    total.add(lines * blocks.broadcast(block, j, i + row))
+
+    def keep(totals: list[Sum], half: int) -> None:
+        for row, total in enumerate(totals):
+            sums.store(total.value, half, after + (i + row) * WIDTH)
+
+    # The sweeps differ in what they need of the near edges. An empty range leaves those out.
+    is_last, has_far_half = sweep.equals(2), sweep.at_most(1)
+    with code.loop(0, store.shape[0]) as cell:
+        far, near, end = (cells.integer(cell, n) for n in range(3))
+        with code.loop(0, lengths.shape[0]) as bundle:
+            taken, given = (lengths.integer(bundle, n) for n in range(2))
+            before, after = (starts.integer(bundle, n) for n in range(2))
+            with code.loop(0, given, ROWS) as i:
+                totals = [code.sum() for _ in range(ROWS)]
+                add_edges(far, near, _ALL, totals)
+                keep(totals, _ALL)
+                add_edges(near, near + (end - near) * has_far_half, _FAR, totals)
+                keep(totals, _FAR)
+                with code.loop(is_last, (end - near).at_most(1)):
                     for row, total in enumerate(totals):
-                        total.add(lines * blocks.broadcast(block, j, i + row))
-            for row, total in enumerate(totals):
-                place = after + (i + row) * WIDTH
-                sums.store(total.value + sums.load(old, place), new, place)
-        # The transposed product does not read the padding, so this one must not give any.
-        with code.loop(given, given.rounded_up(ROWS)) as i:
-            sums.store(code.constant(0), new, after + i * WIDTH)
+                        total.set(sums.load(_ALL, after + (i + row) * WIDTH))
+                    add_edges(near, end, _ALL, totals)
+                    keep(totals, _ALL)
+            # The transposed product does not read the padding, so this one must not give any.
+            with code.loop(given, given.rounded_up(ROWS)) as i:
+                for half in (_ALL, _FAR):
+                    sums.store(code.constant(0), half, after + i * WIDTH)
+            with code.loop(0, given * is_last) as i:
+                place = after + i * WIDTH
+                store.add(sums.load(_FAR, place), cell, 0, place)
+        # Move the result into the bundles of the next sweep.
+        with (
+            code.loop(is_last * halves, halves) as part,
+            code.loop(0, next_lengths.shape[0]) as bundle,
+        ):
+            first = next_starts.integer(bundle, 0)
+            with code.loop(first, first + next_lengths.integer(bundle, 0) * WIDTH, WIDTH) as n:
+                places = [moves.integer(n + lane) for lane in range(WIDTH)]
+                store.store(sums.gather([(part, place) for place in places]), cell, part, n)

@@ -89,9 +89,12 @@ class Sum:
     def value(self) -> Lanes:
         return Lanes(self._builder, [self._builder.load(slot) for slot in self._slots])
 
-    def add(self, term: Lanes) -> None:
-        for slot, vector in zip(self._slots, (self.value + term).vectors, strict=True):
+    def set(self, lanes: Lanes) -> None:
+        for slot, vector in zip(self._slots, lanes.vectors, strict=True):
             self._builder.store(vector, slot)
+
+    def add(self, term: Lanes) -> None:
+        self.set(self.value + term)
 
 
 @dataclass(frozen=True)
@@ -110,9 +113,14 @@ class Index:
     def __mul__(self, other: "Index | int") -> "Index":
         return Index(self.builder, self.builder.mul(self.value, _integer(other)))
 
-    def at_most(self, limit: "Index") -> "Index":
-        below = self.builder.icmp_signed("<", self.value, limit.value)
-        return Index(self.builder, self.builder.select(below, self.value, limit.value))
+    def at_most(self, limit: "Index | int") -> "Index":
+        below = self.builder.icmp_signed("<", self.value, _integer(limit))
+        return Index(self.builder, self.builder.select(below, self.value, _integer(limit)))
+
+    def equals(self, other: int) -> "Index":
+        """Return 1 or 0."""
+        same = self.builder.icmp_signed("==", self.value, _integer(other))
+        return Index(self.builder, self.builder.zext(same, self.value.type))
 
     def rounded_up(self, power_of_two: int) -> "Index":
         raised = self + (power_of_two - 1)
@@ -154,6 +162,14 @@ class Table:
         first = builder.insert_element(_VECTOR(None), builder.load(self._address(index)), int32(0))
         everywhere = ir.VectorType(int32, WIDTH)(None)
         return Lanes(builder, [builder.shuffle_vector(first, first, everywhere)])
+
+    def gather(self, indices: list[tuple[Index | int, ...]]) -> Lanes:
+        """Read one number for each lane."""
+        vector = _VECTOR(None)
+        for lane, index in enumerate(indices):
+            number = self._builder.load(self._address(index))
+            vector = self._builder.insert_element(vector, number, ir.IntType(32)(lane))
+        return Lanes(self._builder, [vector])
 
     def integer(self, *index: Index | int) -> Index:
         return Index(self._builder, self._builder.load(self._address(index)))

@@ -9,6 +9,7 @@ from mqop._base.checks import Array, as_choice, as_points, as_positive, as_scala
 from mqop._base.communicator import Communicator
 from mqop._base.errors import InputError
 from mqop._base.linear_operator import CheckedOperator
+from mqop._base.memory import require_free
 from mqop.kernels.symmetric_sum import FEWEST_NODES
 from mqop.operators.direct_summation import DirectSum, SymmetricSum
 from mqop.operators.fast_summation import FastSum
@@ -26,6 +27,8 @@ from mqop.operators.summation import as_accuracy, make_sum
 _ASSEMBLY_CHUNK = 2**14
 # A solver makes about this many products, over which the cost of setting up is spread.
 _PRODUCTS = 100
+# What checking and tabulating a node takes, before any summation is planned.
+_BYTES_PER_NODE = 80
 
 
 class CollocationOperator(CheckedOperator):
@@ -108,6 +111,12 @@ class CollocationOperator(CheckedOperator):
         self.row_counts = len(interior), len(boundary)
         summation = as_choice(summation, "summation", ("auto", "direct", "fast"))
         self.accuracy = as_accuracy(accuracy)
+        if comm is not None and not hasattr(comm, "Get_rank"):
+            raise InputError(f"comm must be an mpi4py communicator or None, not {comm!r:.60}.")
+        self.comm, self._team = comm, Communicator(comm)
+        total = sum(self.row_counts)
+        work = f"An operator on {total:,} nodes"
+        require_free(_BYTES_PER_NODE * total, work, "Take fewer nodes.", self._team)
         nodes, count = np.concatenate([interior, boundary]), len(interior)
         check_solid(nodes)
         check_distinct(interior=interior, boundary=boundary)
@@ -117,9 +126,6 @@ class CollocationOperator(CheckedOperator):
                 raise InputError("centers is empty. Give at least one, or None for the nodes.")
             check_distinct(centers=self.centers)
         self.centers.flags.writeable = False
-        if comm is not None and not hasattr(comm, "Get_rank"):
-            raise InputError(f"comm must be an mpi4py communicator or None, not {comm!r:.60}.")
-        self.comm, self._team = comm, Communicator(comm)
         rows = [
             interior_rows(nodes[:count], self.k, interior_weight),
             boundary_rows(nodes[count:], a, b, normals),

@@ -1,11 +1,14 @@
 """Values and gradients of a multiquadric expansion, at any number of points."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mqop._base.checks import Array, as_numbers, as_points, as_positive
 from mqop._base.communicator import Communicator
 from mqop._base.errors import InputError
+from mqop._base.memory import require_free
 from mqop.operators.rows import Rows
 from mqop.operators.summation import as_accuracy, make_sum
 
@@ -75,8 +78,11 @@ def _evaluate(
             f"({len(centers)}, r), not {x.shape}."
         )
     block = x if x.ndim == 2 else x[:, None]
-    result = np.zeros((len(points), *[3] * gradient, block.shape[1]), x.dtype)
     step, columns = max(_CHUNK, len(centers)), block.shape[1]
+    shape = len(points), *[3] * gradient, columns
+    work = f"Evaluating {columns:,} field{'s' * (columns > 1)} at {len(points):,} points"
+    require_free(x.itemsize * math.prod(shape), work, "Take fewer at a time.")
+    result = np.zeros(shape, x.dtype)
     for start in range(0, len(points) if x.size else 0, step):
         chunk = points[start : start + step]
         rows = Rows(chunk, 0.0, np.broadcast_to(1.0, chunk.shape)) if gradient else Rows(chunk)

@@ -1,4 +1,4 @@
-"""One side of fast summation: the Chebyshev series on a tree's boxes, for the rows or the centres."""
+"""One side of fast summation: the series on a tree's boxes, for the rows or for the centres."""
 
 from dataclasses import dataclass
 

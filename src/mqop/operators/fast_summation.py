@@ -78,8 +78,8 @@ class FastSum:
         )
         k_squared = sum(part.k_squared.real for part in rows)
         self._across = [
-            gaussian_sum(level, cells, epsilon, k_squared, share)
-            for level, *cells in zip(
+            gaussian_sum(level, (starts, ends), epsilon, k_squared, share)
+            for level, starts, ends in zip(
                 plan.levels, self._centers.cells, self._rows.cells, strict=True
             )
         ]
@@ -108,7 +108,7 @@ class FastSum:
         return result.T
 
     def gradient(self, x: Array) -> Array:
-        """Return the (n_rows, 3, m) gradients of an expansion, for rows with the slopes (1, 1, 1)."""
+        """Return an expansion's (n_rows, 3, m) gradients, for rows with the slopes (1, 1, 1)."""
         result = np.zeros((x.shape[1], 3, self._rows.length), x.dtype)
         for column, out in zip(x.T, result, strict=True):
             for phase in _phases(x.dtype):

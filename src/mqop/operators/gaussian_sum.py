@@ -16,9 +16,11 @@ from mqop.operators.transfer import Transfer
 
 # The fields that a series can hold: the components of ∇φ, φ, and the real part of Δφ + k²φ.
 SLOPES, VALUE, HELMHOLTZ = (0, 1, 2), 3, 4
-# How much further than the series, as a power of e, the quadrature and the Gaussians' own
-# coefficients must fall.
-_QUADRATURE_MARGIN, _TRIMMING_MARGIN = 5.0, 5.0
+# How much further than the series, as a power of e, the quadrature's error must fall.
+_QUADRATURE_MARGIN = 3.0
+# What the Gaussians drop adds up at the corner of a box, to about this many times the largest
+# dropped coefficient for each term of a series.
+_CROWDING = 3.0
 
 
 def gaussians(gap: float, reach: float, decay: float) -> tuple[Array, Array]:
@@ -49,12 +51,14 @@ class Level:
     gap : float
         The least distance between two points of a pair. If it is not zero, the grids are the same
         cubes, and the pairs that touch are left out.
+    accuracy : float
     """
 
     sources: Grid
     targets: Grid
     is_top: bool
     gap: float
+    accuracy: float
 
     @property
     def reach(self) -> float:
@@ -71,7 +75,7 @@ class Level:
         return gaussians(epsilon * self.gap, epsilon * self.reach, decay)
 
     def pairs(self, axis: int, sources: Array, targets: Array) -> tuple[Array, Array]:
-        """Return `Sweep.places` for cells with these places along an axis, and each block's shift."""
+        """Return `Sweep.places` for cells at these places on an axis, and each block's shift."""
         sources, targets = np.unique(sources), np.unique(targets)
         if self.is_top:
             start, end = (part.ravel() for part in np.meshgrid(sources, targets))
@@ -96,7 +100,7 @@ def gaussian_sum(
     fields = np.unique(cells[1][:, 0]).tolist()
     t, weights, sizes = _weights(level, epsilon, k_squared)
     # Small terms are added first.
-    t, weights = t[::-1][share], weights[fields, ::-1][:, share]
+    t, weights = t[::-1], weights[fields, ::-1]
     amplitudes = abs(weights) / sizes[fields, None]
     sweeps, blocks, envelopes = [], [], []
     for axis in range(3):
@@ -116,14 +120,16 @@ def gaussian_sum(
         sweeps.append(Sweep(places, np.array(kinds) * [1, 1, len(shifts)]))
         blocks.append(shapes.reshape(len(t), shapes.shape[1] * len(shifts), *shapes.shape[3:]))
 
-    amplitude = amplitudes.max(axis=0) * math.exp(level.targets.decay + _TRIMMING_MARGIN)
+    crowd = _CROWDING * max(level.sources.size, level.targets.size)
+    amplitude = amplitudes.max(axis=0) * crowd / level.accuracy
     kept = [
         _significant(amplitude, [envelopes[axis][axis < done] for axis in range(3)])
         for done in range(4)
     ]
     kept[0] &= level.sources.kept
-    kept[3] &= level.targets.kept
-    return Transfer((level.sources, level.targets), cells, sweeps, blocks, kept)
+    for mask in kept[1:] if level.sources == level.targets else kept[3:]:
+        mask &= level.targets.kept
+    return Transfer((level.sources, level.targets), cells, sweeps, blocks, kept, share)
 
 
 def _weights(level: Level, epsilon: float, k_squared: float) -> tuple[Array, Array, Array]:

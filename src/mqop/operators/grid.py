@@ -74,7 +74,8 @@ class Grid:
         degrees = np.ix_(*map(np.arange, self.orders))
         total = np.maximum(sum(degrees), 1)
         pairs = zip(degrees, self._ratios, strict=True)
-        return sum(n * np.arcsinh(ratio * np.sqrt(n / total)) for n, ratio in pairs) <= self._budget
+        fallen = sum(n * np.arcsinh(ratio * np.sqrt(n / total)) for n, ratio in pairs)
+        return np.less_equal(fallen, self._budget)
 
     @cached_property
     def lines(self) -> Array:

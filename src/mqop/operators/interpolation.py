@@ -81,7 +81,7 @@ def _as_factor(factor: Any) -> Array:
 
 
 def _runs(counts: Array, length: int) -> Array:
-    """Cut boxes with these `counts` of points into rows (start, end, box), at most `length` long."""
+    """Cut boxes with these `counts` of points into rows (start, end, box) of at most `length`."""
     box, nth = expand(-(-counts // length))
     ends = np.cumsum(counts)
     starts = (ends - counts)[box] + length * nth

@@ -31,8 +31,8 @@ _LEVEL, _SORT, _ENTRY = 5e6, 100.0, 30.0  # setting up a level, a point and an e
 _TRIMMED = 0.06
 
 # How much less than the accuracy, as a power of e, the terms of φ must fall, and how much further
-# than those the terms of its derivatives.
-_SPARED, _DERIVATIVES = 2.0, 4.5
+# than those the terms of its derivatives, on a level without a gap and on one with a gap.
+_SPARED, _DERIVATIVES = 2.0, {False: 4.5, True: 2.5}
 # Values of ε·width to try for a single level, and the most boxes that it may have along an axis.
 _WIDTHS, _MOST_ALONG = [2.0 ** (n / 2) for n in range(2, -9, -1)], 32
 # Cubes to try along the top of a tree. Together they give leaves of any size, to a factor of 1.25.
@@ -122,8 +122,9 @@ class Planner:
                 yield self._plan(tree, [*levels, closing], above + whole)
 
             # A box is split if its near pairs cost more than its octants' series would.
-            octants = sum(placed.octants[boxes] for placed in sets) > 0
-            each = self._box_cost(self._level(*[grid.halved(1)] * 2, False, grid.widths[0] / 2))
+            octants = np.sum([placed.octants[boxes] for placed in sets], axis=0) > 0
+            finer = grid.halved(1)
+            each = self._box_cost(self._level(finer, finer, False, gap=finer.widths[0]))
             split = near > each * (1 + octants.sum(axis=1))
             if not split.any() or len(levels) + 1 == _MOST_LEVELS:
                 return
@@ -141,12 +142,16 @@ class Planner:
             if part.laplacian:
                 # Δφ is at most 3ε²/φ, and needs fewer digits the more that k²φ outweighs it.
                 outweighs = abs(part.k_squared) ** 0.5 * phi / self.epsilon
-                further = max(further, _DERIVATIVES - math.log1p(outweighs * outweighs / 3))
+                further = max(
+                    further, _DERIVATIVES[gap > 0] - math.log1p(outweighs * outweighs / 3)
+                )
             elif part.slope is not None:
-                further = _DERIVATIVES
+                further = _DERIVATIVES[gap > 0]
         decay = max(-math.log(self.accuracy) - _SPARED, 1) + further
-        grids = (replace(g, clearance=phi / self.epsilon, decay=decay) for g in (sources, targets))
-        return Level(*grids, is_top, gap)
+        sources, targets = (
+            replace(grid, clearance=phi / self.epsilon, decay=decay) for grid in (sources, targets)
+        )
+        return Level(sources, targets, is_top, gap, self.accuracy)
 
     def _box_cost(self, level: Level) -> float:
         """Return the time for one more box among many, on a level below the top."""
@@ -165,7 +170,7 @@ class Planner:
         }
         # The edges of the three sweeps. Each slope that has been taken adds its own cells.
         most, slopes = max(cells.values()), [cells.get(axis, 0) for axis in SLOPES]
-        (s0, s1, s2), (t0, t1, _) = level.sources.counts, level.targets.counts
+        (s0, _, s2), (t0, t1, _) = level.sources.counts, level.targets.counts
         windows = (t0, t0 * t1 / s0, s2) if level.is_top else (6, 6, 6)
         edges = [
             windows[0] * sources * (1 + slopes[0] / (most or 1)),
@@ -186,7 +191,7 @@ class Planner:
             # Each leaf pays for padding and for moving its series.
             padded = part.sum() + CHUNK * np.count_nonzero(part)
             time += len(fields) * padded * (_POINT + TERM_COST * grid.size)
-        return np.array([time, 8 * (4 * entries + 2 * coefficients)])
+        return np.array([time, 8 * (2.5 * entries + 2 * coefficients)])
 
     def _plan(self, tree: Tree | None, levels: list[Level], total: Array) -> Plan:
         points = sum(map(len, self._sets))
@@ -202,4 +207,5 @@ def _near_cost(sets: list[Placed], level: slice) -> Array:
         padded = targets.counts[level] + -targets.counts[level] % BLOCK
         return padded * np.where(near < 0, 0.0, sources.counts[near]).sum(axis=1)
 
-    return pair_cost() / 2 * sum(pairs(part, centers) + pairs(centers, part) for part in rows)
+    both = [pairs(part, centers) + pairs(centers, part) for part in rows]
+    return pair_cost() / 2 * np.sum(both, axis=0)

@@ -17,7 +17,7 @@ from mqop.operators.planning import Planner
 from mqop.operators.rows import Rows
 
 # The default accuracy. The series' own rounding errors are of this size, so less gains nothing.
-ROUNDING = 3e-15
+ROUNDING = 1e-14
 # "auto" leaves the direct sum only for this gain: the square system's takes half the time, and a
 # complex vector takes the series twice as long.
 _MARGIN = 2.0
@@ -29,7 +29,7 @@ def as_accuracy(accuracy: object) -> float:
     """Check the relative error that fast summation may make. None stands for rounding error."""
     if accuracy is None:
         return ROUNDING
-    if isinstance(accuracy, bool) or not isinstance(accuracy, Real) or not 1e-16 <= accuracy < 1:
+    if not isinstance(accuracy, Real) or not 1e-16 <= float(accuracy) < 1:
         raise InputError(
             f"accuracy is the relative error that fast summation may make, so it must be a number "
             f"from 1e-16 to below 1, such as 1e-6, not {accuracy!r:.60}. Leave it out for "

@@ -27,6 +27,8 @@ class Transfer:
     blocks : list of three (terms, blocks, source's order, target's order) ndarrays
     kept : list of four boolean (terms, i, j, k) ndarrays
         The coefficients that each term needs at first, and after each sweep.
+    share : slice
+        The terms to sum. The shares of all MPI ranks add up to the whole map.
     """
 
     def __init__(
@@ -36,11 +38,13 @@ class Transfer:
         sweeps: list[Sweep],
         blocks: list[Array],
         kept: list[Array],
+        share: slice = slice(None),
     ) -> None:
         self._paths = find_paths(*cells, sweeps)
         lengths, starts, places = zip(
             *(_bundles(kept[axis], kept[axis + 1], axis) for axis in range(3)), strict=True
         )
+        blocks, lengths = [part[share] for part in blocks], tuple(part[share] for part in lengths)
         ends = [grid.degrees for grid in grids]
         self._factors = (
             _factors(blocks, lengths, starts, places, ends),
@@ -116,5 +120,7 @@ def _factors(
         table[places[sweep][0]] = places[sweep - 1][1]
         moves.append(table)
     padded = [np.pad(b, [(0, 0)] * 3 + [(0, -b.shape[3] % ROWS)]) for b in blocks]
-    tables = (tuple(map(np.ascontiguousarray, part)) for part in (padded, lengths, starts, moves))
-    return Factors(*tables, places[2][1][ends[1]])
+    padded_blocks, own_lengths, own_starts = (
+        tuple(map(np.ascontiguousarray, part)) for part in (padded, lengths, starts)
+    )
+    return Factors(padded_blocks, own_lengths, own_starts, tuple(moves), places[2][1][ends[1]])

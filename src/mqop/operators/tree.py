@@ -56,7 +56,7 @@ class Tree:
 
     @cached_property
     def is_leaf(self) -> Array:
-        return (self.children < 0).all(axis=1)
+        return self.children.max(axis=1) < 0
 
     def refined(self, octants: Array) -> "Tree":
         """Add a level: those octants of the last level's boxes that the boolean `octants` names."""

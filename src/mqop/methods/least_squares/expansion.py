@@ -8,7 +8,7 @@ import numpy as np
 from mqop._base.checks import Array, as_numbers, as_points
 from mqop._base.indexing import expand
 from mqop.model.free_field import FreeField
-from mqop.operators import evaluate
+from mqop.operators import evaluate, evaluate_gradient
 from mqop.operators.basis import Basis
 
 
@@ -38,15 +38,23 @@ class Expansion:
 
     def values(self, points: Array, direction: Array | None = None) -> Array:
         basis = self.basis
-        if len(basis) == len(basis.centers) and not np.ptp(basis.epsilons) and direction is None:
-            # The paper's methods may have millions of centres, which need the fast sum.
+        if self._has_one_shape and direction is None:
             smooth = evaluate(points, basis.centers, self.weights, epsilon=basis.epsilons[0])
         else:
             smooth = basis.evaluate(points, self.weights, direction)
         return smooth + self.free.values(points, direction)
 
     def gradient(self, points: Array) -> Array:
-        return np.column_stack([self.values(points, axis) for axis in np.eye(3)])
+        basis = self.basis
+        if not self._has_one_shape:
+            return np.column_stack([self.values(points, axis) for axis in np.eye(3)])
+        smooth = evaluate_gradient(points, basis.centers, self.weights, epsilon=basis.epsilons[0])
+        return smooth + np.column_stack([self.free.values(points, axis) for axis in np.eye(3)])
+
+    @property
+    def _has_one_shape(self) -> bool:
+        """Whether the fast sum applies, which the paper's methods need for millions of centres."""
+        return len(self.basis) == len(self.basis.centers) and not np.ptp(self.basis.epsilons)
 
     def to_arrays(self) -> dict[str, Array]:
         basis = self.basis
