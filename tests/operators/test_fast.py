@@ -52,6 +52,7 @@ def test_centres_that_are_far_away_or_flat(spread):
 def deep(monkeypatch):
     """Make near pairs seem so costly that a few thousand nodes get a tree of several levels."""
     monkeypatch.setattr("mqop.operators.planning.pair_cost", lambda: 2000.0)
+    monkeypatch.setattr("mqop.operators.planning._ALLOWANCE", 1e9)
 
 
 def check_products(A, exact, split, bound, dtype=float):
@@ -95,11 +96,11 @@ def test_any_spread_of_nodes_and_of_other_centres(kind, epsilon, accuracy, deep)
 @pytest.mark.parametrize("offset", [0, -0.3, 1e3])
 def test_a_tiny_cluster_keeps_its_own_digits(offset, deep):
     """Its entries are a millionth of the largest, and must not be lost beside those."""
-    inside, surface, _ = spread("cluster", 1500)
-    boundary, count = np.vstack([inside, surface]) + offset, len(inside)
+    inside, surface, _ = spread("cluster", 2000)
+    boundary, count = np.vstack([inside, surface[:20]]) + offset, len(inside)
     A = CollocationOperator([], boundary, 0, 1e10, summation="fast")
     assert len(A._sum.plan.levels) > 20
-    x = vectors(1500) * (np.arange(1500) < count)
+    x = vectors(len(boundary)) * (np.arange(len(boundary)) < count)
     assert error((A @ x)[:count], matrix(boundary[:0], boundary, 0, 1e10)[:count] @ x) < 1e-13
 
 

@@ -19,7 +19,7 @@ from mqop.kernels.simd import WIDTH, Code, Index, Table, aligned_zeros, vector_l
 _COUNT = 8
 CHUNK = _COUNT * WIDTH
 # Nanoseconds for one term at one point, on one Zen 3 core.
-TERM_COST = 0.08
+TERM_COST = 0.11
 _RUNS_AT_ONCE = 512
 
 

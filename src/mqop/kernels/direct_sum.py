@@ -104,7 +104,7 @@ def sum_pairs(
 
 def pair_cost(sums: int = 1) -> float:
     """Return the nanoseconds that one Zen 3 core takes for a pair that joins this many sums."""
-    return 0.9 + 0.1 * sums
+    return 1.0 + 0.1 * sums
 
 
 @cache

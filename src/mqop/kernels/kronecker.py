@@ -21,8 +21,8 @@ from mqop.kernels.simd import WIDTH, Code, Index, Sum, Table, aligned_zeros, vec
 
 # Degrees of the result that are summed at once. Lines and blocks are padded to multiples of this.
 ROWS = 4
-# Nanoseconds for one multiply-add, on one Zen 3 core.
-MULTIPLY_ADD_COST = 0.07
+# Nanoseconds for one multiply-add, roughly.
+_MULTIPLY_ADD_COST = 0.15
 _ALL, _FAR = range(2)
 
 Sweeps = tuple[Array, ...]  # one array for each of the three
@@ -60,7 +60,7 @@ def add_product(factors: Factors, paths: Paths, series: Array, out: Array) -> No
     )
     count = len(paths.layers) - 1
     halves = 1 + any((cells[:, 1] < cells[:, 2]).any() for cells in paths.cells)
-    cost = MULTIPLY_ADD_COST * work / max(count, 1)
+    cost = _MULTIPLY_ADD_COST * work / max(count, 1)
     run_tasks(_layers, count, cost, *factors, *paths, halves, laid, out)
 
 

@@ -19,8 +19,8 @@ SLOPES, VALUE, HELMHOLTZ = (0, 1, 2), 3, 4
 # How much further than the series, as a power of e, the quadrature's error must fall.
 _QUADRATURE_MARGIN = 3.0
 # What the Gaussians drop adds up at the corner of a box, to about this many times the largest
-# dropped coefficient for each term of a series.
-_CROWDING = 3.0
+# dropped coefficient for each term of a series: on a level without a gap, and on one with a gap.
+_CROWDING = {False: 16.0, True: 2.0}
 
 
 def gaussians(gap: float, reach: float, decay: float) -> tuple[Array, Array]:
@@ -120,7 +120,7 @@ def gaussian_sum(
         sweeps.append(Sweep(places, np.array(kinds) * [1, 1, len(shifts)]))
         blocks.append(shapes.reshape(len(t), shapes.shape[1] * len(shifts), *shapes.shape[3:]))
 
-    crowd = _CROWDING * max(level.sources.size, level.targets.size)
+    crowd = _CROWDING[level.gap > 0] * max(level.sources.size, level.targets.size)
     amplitude = amplitudes.max(axis=0) * crowd / level.accuracy
     kept = [
         _significant(amplitude, [envelopes[axis][axis < done] for axis in range(3)])

@@ -14,7 +14,6 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop.kernels.chebyshev import CHUNK, TERM_COST
 from mqop.kernels.direct_sum import pair_cost
-from mqop.kernels.kronecker import MULTIPLY_ADD_COST
 from mqop.kernels.multiquadric import BLOCK
 from mqop.operators.fast_summation import Plan, field_factors
 from mqop.operators.gaussian_sum import SLOPES, Level
@@ -25,14 +24,14 @@ from mqop.operators.tree import Placed, Tree
 # Nanoseconds on one Zen 3 core.
 _CALLS = 2e5  # NumPy's calls for one level of a product
 _COEFFICIENT = 10.0  # moving one coefficient of a series from stage to stage
-_POINT = 15.0  # a point's Chebyshev polynomials and its move into sorted order
+_POINT = 20.0  # a point's Chebyshev polynomials and its move into sorted order
 _LEVEL, _SORT, _ENTRY = 5e6, 100.0, 30.0  # setting up a level, a point and an entry of a block
-# The share of a whole Kronecker product's multiply-adds that an average Gaussian needs.
-_TRIMMED = 0.06
+# One Gaussian along one edge, for each term of the series, and more for each degree of it.
+_EDGE, _EDGE_DEGREE = 0.5, 0.012
 
-# How much less than the accuracy, as a power of e, the terms of φ must fall, and how much further
-# than those the terms of its derivatives, on a level without a gap and on one with a gap.
-_SPARED, _DERIVATIVES = 2.0, {False: 4.5, True: 2.5}
+# How far beyond the accuracy, as a power of e, the terms of φ and of its derivatives must fall: on
+# a level that takes the pairs that touch, and on one that leaves a gap.
+_MARGINS = {False: (-1.0, 2.5), True: (-2.0, 0.5)}
 # Values of ε·width to try for a single level, and the most boxes that it may have along an axis.
 _WIDTHS, _MOST_ALONG = [2.0 ** (n / 2) for n in range(2, -9, -1)], 32
 # Cubes to try along the top of a tree. Together they give leaves of any size, to a factor of 1.25.
@@ -137,17 +136,13 @@ class Planner:
 
     def _level(self, sources: Grid, targets: Grid, is_top: bool, gap: float) -> Level:
         """Give the grids series that are long enough for every kind of row."""
-        phi, further = math.hypot(1, self.epsilon * gap), 0.0
+        phi, (margin, derivative) = math.hypot(1, self.epsilon * gap), _MARGINS[gap > 0]
         for part in self.rows:
-            if part.laplacian:
+            if part.laplacian or part.slope is not None:
                 # Δφ is at most 3ε²/φ, and needs fewer digits the more that k²φ outweighs it.
                 outweighs = abs(part.k_squared) ** 0.5 * phi / self.epsilon
-                further = max(
-                    further, _DERIVATIVES[gap > 0] - math.log1p(outweighs * outweighs / 3)
-                )
-            elif part.slope is not None:
-                further = _DERIVATIVES[gap > 0]
-        decay = max(-math.log(self.accuracy) - _SPARED, 1) + further
+                margin = max(margin, derivative - math.log1p(outweighs * outweighs / 3))
+        decay = max(margin - math.log(self.accuracy), 1)
         sources, targets = (
             replace(grid, clearance=phi / self.epsilon, decay=decay) for grid in (sources, targets)
         )
@@ -179,12 +174,13 @@ class Planner:
         ]
         m, n = level.targets.orders, level.sources.orders
         terms = 1 + len(level.gaussians(self.epsilon)[0])
-        work = sum(count * math.prod(m[: a + 1] + n[a:]) for a, count in enumerate(edges))
+        size = math.sqrt(level.sources.size * level.targets.size)
+        each = terms * size * (_EDGE + _EDGE_DEGREE * max(m + n))
         pairs = np.multiply(level.sources.counts, level.targets.counts) if level.is_top else 7
         entries = terms * (1 + any(slopes)) * float(np.sum(np.multiply(m, n) * pairs))
         coefficients = sources * level.sources.size + sum(cells.values()) * level.targets.size
 
-        time = _CALLS + _TRIMMED * MULTIPLY_ADD_COST * terms * work + _COEFFICIENT * coefficients
+        time = _CALLS + each * sum(edges) + _COEFFICIENT * coefficients
         time += (_LEVEL + _ENTRY * entries) / self.products
         grids = [level.sources, *[level.targets] * len(self.rows)]
         for part, grid, fields in zip(leaves, grids, [{0}, *self._fields], strict=True):

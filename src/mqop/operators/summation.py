@@ -17,7 +17,7 @@ from mqop.operators.planning import Planner
 from mqop.operators.rows import Rows
 
 # The default accuracy. The series' own rounding errors are of this size, so less gains nothing.
-ROUNDING = 1e-14
+ROUNDING = 4e-15
 # "auto" leaves the direct sum only for this gain: the square system's takes half the time, and a
 # complex vector takes the series twice as long.
 _MARGIN = 2.0
