@@ -14,7 +14,7 @@ THREADS = 2
 
 def limit_threads():
     """Give every library `THREADS` threads, here and in child processes. Call it before imports."""
-    for library in ("NUMBA", "OMP", "OPENBLAS", "MKL"):
+    for library in ("NUMBA", "OMP", "OPENBLAS", "MKL", "RAYON"):
         os.environ[f"{library}_NUM_THREADS"] = str(THREADS)
 
 

@@ -64,6 +64,14 @@ def fast_products():
     return products(cube.operator(cube.nodes(20_000), "fast")), matrix_product()
 
 
+def products_on_a_tree():
+    nodes = cube.nodes(20_000)
+    A = mqop.CollocationOperator(
+        nodes.interior, nodes.boundary, cube.K, 100, summation="fast", accuracy=1e-3
+    )
+    return products(A), matrix_product()
+
+
 def hkt_on_a_stored_matrix():
     matrix = cube.vectors(300, 300)
     return lambda: mqop.hkt(matrix, matrix[0], 100), lambda: np.linalg.svd(matrix[:200, :200])
@@ -79,6 +87,7 @@ KERNELS = [
     square_products,
     tall_products,
     fast_products,
+    products_on_a_tree,
     hkt_on_a_stored_matrix,
     distances_to_a_mesh,
 ]

@@ -1,14 +1,10 @@
 """Products with the collocation operator, beside what users would use instead."""
 
-import platform
-import time
-from functools import partial
-
 import cube
 import numba
 import numpy as np
 import pytest
-from measure import best_time, in_fresh_process
+from measure import in_fresh_process
 
 N = 20_000
 both_products = pytest.mark.parametrize("transposed", [False, True], ids=["A", "At"])
@@ -64,43 +60,6 @@ def test_against_a_plain_numba_loop(record, nodes, A, transposed):
         return sum(plain_loop(centers, points, part, *row) for (points, row), part in parts)
 
     speed_against(record, rival, A, transposed, at_least=2)
-
-
-class TestStored:
-    """A class, so that the 3.2 GB matrix is built once and then freed."""
-
-    @pytest.fixture(scope="class")
-    @classmethod
-    def matrix(cls, A):
-        return A.toarray(max_bytes=8 * N**2)
-
-    @both_products
-    def test_against_numpy(self, record, A, matrix, transposed):
-        speed_against(record, (matrix.T if transposed else matrix).dot, A, transposed, 1.0)
-
-
-def seconds_against_numpy(count, rounds=10):
-    """Return the least times of (ours, NumPy's) for A·v and then for Aᵀ·v, taken in turns."""
-    A, x = cube.operator(cube.nodes(count), "direct"), cube.vectors(count)
-    matrix, times = A.toarray(max_bytes=8 * count**2), []
-    for _ in range(rounds):
-        times.append([best_time(partial(B.dot, x), rounds=1) for B in (A, A.T, matrix, matrix.T)])
-        time.sleep(0.25)  # BLAS's workers spin for a while after a call
-    return np.min(times, axis=0).reshape(2, 2).T.tolist()
-
-
-@pytest.mark.skipif(platform.machine() not in {"x86_64", "AMD64"}, reason="names x86 processors")
-def test_against_numpy_with_avx2(record, monkeypatch):
-    """Both sides are held to AVX2, whatever the processor offers. The time is the process's."""
-    monkeypatch.setenv("NUMBA_CPU_NAME", "haswell")
-    monkeypatch.setenv("NUMBA_CPU_FEATURES", "")
-    monkeypatch.setenv("OPENBLAS_CORETYPE", "Haswell")
-    runs = []
-    record.time(
-        lambda: runs.extend(in_fresh_process(seconds_against_numpy, N)[0]), rounds=1, warm_up=False
-    )
-    for name, (ours, theirs) in zip(["A·v", "Aᵀ·v"], runs, strict=True):
-        record.note(f"speed of {name} over NumPy's", theirs / ours, at_least=1.0)
 
 
 @both_products

@@ -10,6 +10,7 @@ BLAS could multiply the blocks, but its threads would compete with the kernels' 
 not leave out the corners of the cube of degrees, which are most of it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -51,17 +52,31 @@ class Paths(NamedTuple):
 
 def add_product(factors: Factors, paths: Paths, series: Array, out: Array) -> None:
     """Add the product with the (boxes, coefficients) `series` to `out`, which is shaped alike."""
-    size = int(factors.starts[0][-1, 0]) + WIDTH
-    laid = aligned_zeros(len(series) * size).reshape(len(series), 1, size)
-    run_tasks(_lay_out, len(series), size, series, factors.moves[0], laid)
+    (laid,) = _zeros([(len(series), 1, int(factors.starts[0][-1, 0]) + WIDTH)])
+    run_tasks(_lay_out, len(series), laid.shape[2], series, factors.moves[0], laid)
+    halves = 1 + any((cells[:, 1] < cells[:, 2]).any() for cells in paths.cells)
+    _, second, third = (part[-1].tolist() for part in factors.starts)
+    shapes = (halves, second[0]), (halves, third[0]), (1, third[1] + WIDTH)
+
+    def run(start: int, stop: int) -> None:
+        counts = np.diff(paths.layers[start : stop + 1], axis=0).max(axis=0).tolist()
+        stores = _zeros([(count, *shape) for count, shape in zip(counts, shapes, strict=True)])
+        _layers(start, stop, *factors, *paths, laid, stores, out)
+
     work = sum(
         len(edges) * WIDTH * int(lengths.prod(axis=2).sum())
         for edges, lengths in zip(paths.edges, factors.lengths, strict=True)
     )
     count = len(paths.layers) - 1
-    halves = 1 + any((cells[:, 1] < cells[:, 2]).any() for cells in paths.cells)
-    cost = _MULTIPLY_ADD_COST * work / max(count, 1)
-    run_tasks(_layers, count, cost, *factors, *paths, halves, laid, out)
+    run_tasks(run, count, _MULTIPLY_ADD_COST * work / max(count, 1))
+
+
+def _zeros(shapes: list[tuple[int, ...]]) -> tuple[Array, ...]:
+    """Return arrays that start on cache lines. NumPy asks for huge pages, and numba does not."""
+    ends = np.cumsum([math.prod(shape) for shape in shapes]).tolist()
+    spare = np.zeros(ends[-1] + WIDTH)
+    parts = np.split(spare[-spare.ctypes.data // 8 % WIDTH :], ends)
+    return tuple(part.reshape(shape) for part, shape in zip(parts, shapes, strict=False))
 
 
 @kernel()
@@ -84,34 +99,27 @@ def _layers(
     cells: Sweeps,
     edges: Sweeps,
     targets: Array,
-    halves: int,
     laid: Array,
+    stores: Sweeps,
     out: Array,
 ) -> None:
     """Take each layer through all the terms, so that only its own cells are ever held."""
+    halves = stores[0].shape[1]
     for layer in range(start, stop):
         lower, upper = layers[layer], layers[layer + 1]
-        stores = (
-            _cells(upper[0] - lower[0], halves, starts[1][-1, 0]),
-            _cells(upper[1] - lower[1], halves, starts[2][-1, 0]),
-            _cells(upper[2] - lower[2], 1, starts[2][-1, 1] + WIDTH),
-        )
         for term in range(len(blocks[0])):
             for n in range(3):
                 source, after = stores[n - 1] if n else laid, min(n + 1, 2)
-                own = blocks[n][term], lengths[n][term], starts[n], cells[n][lower[n] :], edges[n]
+                own = blocks[n][term], lengths[n][term], starts[n], cells[n][lower[n] : upper[n]]
                 following = lengths[after][term], starts[after], moves[after]
-                sums = _cells(1, 2, starts[n][-1, 1] + WIDTH)[0]
-                _sweep((n, halves, *own, *following, source, sums, stores[n]))
-        for n in range(len(stores[2])):
+                sums = aligned_zeros(2 * (starts[n][-1, 1] + WIDTH)).reshape(2, -1)
+                _sweep((n, halves, *own, edges[n], *following, source, sums, stores[n]))
+        for n in range(upper[2] - lower[2]):
             done, row = stores[2][n, 0], out[targets[lower[2] + n]]
             for index in range(len(places)):
                 row[index] += done[np.uintp(places[index])]
-
-
-@kernel()
-def _cells(count: int, halves: int, size: int) -> Array:
-    return aligned_zeros(count * halves * size).reshape(count, halves, size)
+            for index in range(len(done)):
+                done[index] = 0.0
 
 
 @vector_loop
@@ -131,7 +139,7 @@ def _sweep(
     sums: Table,
     store: Table,
 ) -> None:
-    """Fill each cell of `store` by one term's sweep, or add to it in the last one."""
+    """Fill `store` for some `cells` by one term's sweep, or add to it in the last one."""
 
     def add_edges(first: Index, last: Index, half: int, totals: list[Sum]) -> None:
         with code.loop(first, last) as edge:
@@ -147,7 +155,7 @@ def _sweep(
 
     # The sweeps differ in what they need of the near edges. An empty range leaves those out.
     is_last, has_far_half = sweep.equals(2), sweep.at_most(1)
-    with code.loop(0, store.shape[0]) as cell:
+    with code.loop(0, cells.shape[0]) as cell:
         far, near, end = (cells.integer(cell, n) for n in range(3))
         with code.loop(0, lengths.shape[0]) as bundle:
             taken, given = (lengths.integer(bundle, n) for n in range(2))
