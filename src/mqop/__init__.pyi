@@ -40,6 +40,6 @@ from .solvers import lsqr as lsqr
 from .solvers import reg_gmres as reg_gmres
 from .solvers import tikhonov as tikhonov
 from .solvers import tsvd as tsvd
-from .solvers.sketch import sketch_qr as sketch_qr
+from .solvers.sketching.sketch import sketch_qr as sketch_qr
 
 __version__: str

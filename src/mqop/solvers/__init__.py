@@ -6,19 +6,19 @@ SVD (`spectrum`), choose among a family of `filters` by one of the `rules`, lift
 and check it (`diagnosis`).
 """
 
-from mqop.solvers.arnoldi import arnoldi
-from mqop.solvers.diagnosis import without_warnings
-from mqop.solvers.full_svd import MAX_SVD_ENTRIES
-from mqop.solvers.golub_kahan import golub_kahan
-from mqop.solvers.hkt import hkt
-from mqop.solvers.ine_tsvd import ine_tsvd
-from mqop.solvers.krylov import Projection
-from mqop.solvers.lsqr import lsqr
-from mqop.solvers.reg_gmres import reg_gmres
-from mqop.solvers.result import SolverResult
-from mqop.solvers.storage import default_max_steps, solver_bytes
-from mqop.solvers.tikhonov import tikhonov
-from mqop.solvers.tsvd import tsvd
+from mqop.solvers.regularization.arnoldi import arnoldi
+from mqop.solvers.regularization.diagnosis import without_warnings
+from mqop.solvers.regularization.full_svd import MAX_SVD_ENTRIES
+from mqop.solvers.regularization.golub_kahan import golub_kahan
+from mqop.solvers.regularization.hkt import hkt
+from mqop.solvers.regularization.ine_tsvd import ine_tsvd
+from mqop.solvers.regularization.krylov import Projection
+from mqop.solvers.regularization.lsqr import lsqr
+from mqop.solvers.regularization.reg_gmres import reg_gmres
+from mqop.solvers.regularization.result import SolverResult
+from mqop.solvers.regularization.storage import default_max_steps, solver_bytes
+from mqop.solvers.regularization.tikhonov import tikhonov
+from mqop.solvers.regularization.tsvd import tsvd
 
 __all__ = [
     "MAX_SVD_ENTRIES",

@@ -7,7 +7,7 @@ from mqop.helmholtz import solve
 from mqop.helmholtz.sweeps import SETTINGS
 from mqop.io.case.entries import Entry
 from mqop.model import Helmholtz
-from mqop.solvers.rules import RULES, as_rule
+from mqop.solvers.regularization.rules import RULES, as_rule
 
 
 def read_options(entry: Entry) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from mqop.methods.narrow_data import finest_wavenumber
 from mqop.model import Helmholtz
 from mqop.operators.basis import Basis
 from mqop.solvers import hkt, without_warnings
-from mqop.solvers.sketch import sketch_qr
+from mqop.solvers.sketching.sketch import sketch_qr
 
 # The first centres along one side of the domain: always, for each digit, and for each radian of the
 # waves. Tuned on plane waves and Gaussians in boxes and balls.

@@ -10,7 +10,7 @@ from mqop.methods.least_squares.layout import Residual
 from mqop.methods.least_squares.planning import ROWS_AT_A_TIME
 from mqop.methods.mfs.equations import Equations
 from mqop.operators.basis import Basis, product
-from mqop.solvers.rowwise_qr import RowwiseQR
+from mqop.solvers.sketching.rowwise_qr import RowwiseQR
 
 _NORM_ROWS = 500  # the damping needs the columns' norms only roughly
 _NEGLIGIBLE = 1e-30  # of the largest squared norm: the least, so that every column is damped

@@ -16,8 +16,8 @@ from mqop.methods.patches.galerkin.setting import Setting
 from mqop.methods.patches.galerkin.system import System
 from mqop.methods.patches.refinement import Cutter, Indicators, TooManyPatchesError
 from mqop.model import Helmholtz, Progress
-from mqop.solvers.block_ldl import BlockLDL
-from mqop.solvers.block_sparse import BlockSum
+from mqop.solvers.sparse.block_ldl import BlockLDL
+from mqop.solvers.sparse.block_sparse import BlockSum
 
 _log = logging.getLogger("mqop")
 

@@ -21,8 +21,8 @@ from mqop.methods.patches.field import PatchField, shapes_of
 from mqop.methods.patches.galerkin.equations import Equations
 from mqop.methods.patches.galerkin.residuals import residuals
 from mqop.methods.patches.refinement import Indicators
-from mqop.solvers.block_sparse import BlockSum
-from mqop.solvers.lobpcg import lobpcg
+from mqop.solvers.sparse.block_sparse import BlockSum
+from mqop.solvers.sparse.lobpcg import lobpcg
 
 _log = logging.getLogger("mqop")
 

@@ -13,8 +13,8 @@ from scipy.linalg import eigh, get_lapack_funcs
 
 from mqop._base.checks import Array
 from mqop.methods.patches.galerkin.equations import Equations
-from mqop.solvers.block_ldl import BlockLDL
-from mqop.solvers.block_sparse import BlockMatrix
+from mqop.solvers.sparse.block_ldl import BlockLDL
+from mqop.solvers.sparse.block_sparse import BlockMatrix
 
 _NEW = 1e-10  # the share of a wall's weights that must be new, for them to make another matrix
 _MOST_TERMS = 40

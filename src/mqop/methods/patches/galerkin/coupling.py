@@ -28,7 +28,7 @@ from mqop.methods.patches.galerkin.monomials import (
     simplex_sums,
 )
 from mqop.methods.patches.galerkin.space import Space
-from mqop.solvers.block_sparse import BlockMatrix
+from mqop.solvers.sparse.block_sparse import BlockMatrix
 
 # The penalty over the least that keeps the stiffness positive. More would lock unequal patches.
 PENALTY = 2.0

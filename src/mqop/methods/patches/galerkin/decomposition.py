@@ -14,7 +14,7 @@ from mqop.methods.patches.galerkin.interfaces import find_interfaces
 from mqop.methods.patches.galerkin.monomials import Degrees, chosen
 from mqop.methods.patches.galerkin.setting import Setting
 from mqop.methods.patches.galerkin.space import Space
-from mqop.solvers.elimination import plan_elimination
+from mqop.solvers.sparse.elimination import plan_elimination
 
 _LEAST_TRACE = 0.7  # for a wall whose value is fixed, though no probe had shown that it may be
 

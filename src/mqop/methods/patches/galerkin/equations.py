@@ -16,7 +16,7 @@ from mqop.methods.patches.galerkin.poles import source_waves
 from mqop.methods.patches.galerkin.setting import mobilities
 from mqop.methods.patches.galerkin.system import System
 from mqop.model import Helmholtz
-from mqop.solvers.block_sparse import BlockMatrix, BlockSum
+from mqop.solvers.sparse.block_sparse import BlockMatrix, BlockSum
 
 _NITSCHE = 3  # Nitsche's terms take over where |a/b| is this many times the penalty
 _CLIPPED = 0.995  # the quantile at which |u|² is clipped, lest a point beside a source inflate it

@@ -9,7 +9,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.threads import run_tasks
 from mqop.methods.patches.galerkin.monomials import count, tabulate
-from mqop.solvers.block_sparse import BlockMatrix
+from mqop.solvers.sparse.block_sparse import BlockMatrix
 
 _CHUNK = 512  # points that are tabulated at a time, so that the table stays in the cache
 _NO_DIRECTIONS = np.empty((0, 3))

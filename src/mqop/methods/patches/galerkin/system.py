@@ -12,7 +12,7 @@ from mqop.methods.patches.galerkin.poles import find_poles
 from mqop.methods.patches.galerkin.rules import interface_rule, wall_rule
 from mqop.methods.patches.galerkin.setting import mobilities
 from mqop.methods.patches.galerkin.volume import VolumeRule
-from mqop.solvers.block_sparse import BlockMatrix
+from mqop.solvers.sparse.block_sparse import BlockMatrix
 
 _NORM_POINTS = 1500  # at which a field's norm is sampled near the point sources
 

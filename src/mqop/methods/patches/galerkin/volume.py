@@ -11,7 +11,7 @@ from mqop._base.checks import Array
 from mqop.methods.patches.galerkin.basis import PRODUCTS, volume_moments
 from mqop.methods.patches.galerkin.decomposition import Decomposition
 from mqop.methods.patches.galerkin.monomials import INDEX, POWERS, count
-from mqop.solvers.block_sparse import BlockMatrix
+from mqop.solvers.sparse.block_sparse import BlockMatrix
 
 _OVERSAMPLING = 10  # points in a patch for each of its functions
 _EVEN_POINTS = 30_000  # in the whole domain, so that large patches do not miss narrow data

@@ -1,0 +1,1 @@
+"""Block-sparse matrices, their factorization and their eigenvalues, for the patches."""
