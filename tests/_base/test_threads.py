@@ -15,7 +15,7 @@ def solve():
 
 
 def output(program):
-    environment = os.environ | {"NUMBA_NUM_THREADS": "3"}
+    environment = os.environ | {"NUMBA_NUM_THREADS": "3", "OPENBLAS_NUM_THREADS": "2"}
     run = subprocess.run(
         [sys.executable, "-c", f"import mqop{SOLVE}{program}"],
         env=environment,
@@ -57,3 +57,33 @@ def test_work_is_done_in_place_when_no_thread_can_start(monkeypatch):
 
     monkeypatch.setattr(threading.Thread, "start", refuse)
     assert Workers(2, "test").submit(threading.get_ident).result() == threading.get_ident()
+
+
+def test_any_thread_can_limit_blas_after_uses_that_overlap():
+    assert (
+        output("""
+from concurrent.futures import ThreadPoolExecutor
+from threadpoolctl import threadpool_info, threadpool_limits
+from mqop._base.threads import serial_blas
+
+def counts():
+    return {blas["num_threads"] for blas in threadpool_info() if blas["user_api"] == "blas"}
+
+def limited():
+    with threadpool_limits(1):
+        return counts() <= {1}
+
+def busy(_):
+    for _ in range(300):
+        with serial_blas(), serial_blas():
+            pass
+
+before = counts()
+with ThreadPoolExecutor(3) as pool:
+    mqop.hkt([[2.0, 1], [1, 3]], [1, 1])
+    print(pool.submit(limited).result())
+    list(pool.map(busy, range(3)))
+    print(counts() == before, limited(), pool.submit(limited).result())
+""")
+        == ["True"] * 4
+    )

@@ -8,7 +8,7 @@ enter it.
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from queue import SimpleQueue
 from threading import Lock, Thread
@@ -37,24 +37,36 @@ def thread_count() -> int:
 
 
 @cache
-def _blas_libraries() -> list[Any]:
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+_BLAS_LOCK = Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_BLAS_LOCK.acquire,
+        after_in_parent=_BLAS_LOCK.release,
+        after_in_child=_BLAS_LOCK.release,
+    )
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Keep BLAS on one thread: after a call its workers spin, on cores that the kernels need.
 
-    A library already at one thread is left alone, so overlapping uses restore the right count.
+    threadpoolctl lets only one thread at a time set OpenBLAS's count, and frees it for the others
+    only at the end of a `limit` block, so the count must not be set directly. Of overlapping uses,
+    only the one that found BLAS threaded sets and restores the count; the lock decides which.
     """
-    threaded = [(blas, n) for blas in _blas_libraries() if (n := blas.get_num_threads() or 1) > 1]
+    limits = ExitStack()
     try:
-        for blas, _ in threaded:
-            blas.set_num_threads(1)
+        with _BLAS_LOCK:
+            if any((library.num_threads or 1) > 1 for library in _blas().lib_controllers):
+                limits.enter_context(_blas().limit(limits=1))
         yield
     finally:
-        for blas, count in threaded:
-            blas.set_num_threads(count)
+        with _BLAS_LOCK:
+            limits.close()
 
 
 class Workers:
