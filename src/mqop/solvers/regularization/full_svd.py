@@ -24,7 +24,8 @@ _BLOCK = 128  # columns at a time: wide enough for matrix products to run at ful
 # Deflation is tried up to this part of the full rank, beyond which a full SVD is quicker, and only
 # if that leaves room for this many blocks.
 _RANK_DIVISOR, _FEWEST_BLOCKS = 3, 3
-_SVD_ERROR = 4 * ROUNDING  # LAPACK's backward error, in the Frobenius norm
+# LAPACK's backward error in the Frobenius norm, and the most that subtracting blocks may leave.
+_SVD_ERROR, _DEFLATION_ERROR = 4 * ROUNDING, 50 * ROUNDING
 
 
 def solve_assembled(
@@ -87,19 +88,20 @@ def _factorize(matrix: Array) -> tuple[Array, Array, Array]:
 def _deflate(matrix: Array) -> tuple[Array, Array, Array] | None:
     """Return the SVD of a large matrix of low numerical rank; else leave it and return None.
 
-    Blocks of its range are subtracted until what remains is no more than the backward error of
-    a full SVD. That takes O(m·n·rank) operations, all in matrix products.
+    Blocks of its range are subtracted until what remains is rounding error: no more than that of a
+    full SVD, or a little more and no longer halved by a block. That takes O(m·n·rank) operations.
     """
     blocks = min(matrix.shape) // (_RANK_DIVISOR * _BLOCK)
     if blocks < _FEWEST_BLOCKS:
         return None
     gemm = get_blas_funcs("gemm", (matrix,))
     random = np.random.default_rng(0)
-    negligible = _SVD_ERROR * _frobenius(matrix)
+    whole = remainder = _frobenius(matrix)
     lefts, rights = [], []
     for _ in range(blocks):
         # One block more than needed, to take in the modes that border on rounding error.
-        last = _frobenius(matrix) <= negligible
+        before, remainder = remainder, _frobenius(matrix)
+        last = remainder <= whole * (_DEFLATION_ERROR if remainder > before / 2 else _SVD_ERROR)
         sample = gemm(1, matrix, random.standard_normal((matrix.shape[1], _BLOCK)))
         lefts.append(qr(sample, mode="economic")[0])
         rights.append(gemm(1, lefts[-1], matrix, trans_a=2))
