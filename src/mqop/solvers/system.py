@@ -1,17 +1,19 @@
 """Checks that turn a caller's matrix and right-hand side into an operator and a vector."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from scipy.linalg import norm
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from mqop._base.checks import Array, as_numbers
 from mqop._base.errors import InputError
-from mqop._base.linear_operator import by_vectors
+from mqop._base.linear_operator import CheckedOperator, by_vectors
 
 # An operator is assembled this many columns at a time, or fewer where they would hold more entries.
 _BLOCK_COLUMNS, _BLOCK_ENTRIES = 128, 2**22
+_AGREEMENT = 1e-10  # between a caller's matmat and its matvec, relative to the block's norm
 
 
 class _StoredMatrix(LinearOperator):
@@ -37,6 +39,40 @@ class _StoredMatrix(LinearOperator):
         return self._matrix.copy()
 
 
+class _CallersOperator(LinearOperator):
+    """A caller's operator, which may overwrite its input, return it, or reuse one output array."""
+
+    def __init__(self, operator: Any) -> None:
+        self._operator = aslinearoperator(operator)
+        super().__init__(self._operator.dtype, self._operator.shape)
+        self._takes_blocks = True
+        if hasattr(self._operator, "toarray"):
+            self.toarray = lambda: np.array(operator.toarray())
+
+    def _matvec(self, x: Array) -> Array:
+        return _on_copies(self._operator.matvec, x)
+
+    def _rmatvec(self, x: Array) -> Array:
+        return _on_copies(self._operator.rmatvec, x)
+
+    def _matmat(self, X: Array) -> Array:
+        # SciPy's default matmat stacks the results of matvec without copying them, and is wrong if
+        # they are all one array. A random combination of the columns shows that.
+        if self._takes_blocks:
+            block = _on_copies(self._operator.matmat, X)
+            mix = np.random.default_rng(0).standard_normal(X.shape[1])
+            error = norm(block @ mix - self._matvec(X @ mix), check_finite=False)
+            if error <= _AGREEMENT * norm(block.ravel(order="K"), check_finite=False):
+                return block
+            self._takes_blocks = False
+        return np.column_stack([self._matvec(column) for column in X.T])
+
+
+def _on_copies(product: Callable[[Array], Array], x: Array) -> Array:
+    result = np.asarray(product(x.copy()))
+    return result.astype(np.result_type(result, float))
+
+
 def times(matrix: Array, x: Array) -> Array:
     """Return ``matrix @ x`` without making a complex copy of a real matrix."""
     if np.iscomplexobj(x) and not np.iscomplexobj(matrix):
@@ -45,9 +81,14 @@ def times(matrix: Array, x: Array) -> Array:
 
 
 def as_operator(A: Any, name: str = "A") -> LinearOperator:
-    """Return an array, a sparse matrix or anything with `matvec` as a LinearOperator."""
-    if hasattr(A, "matvec") or hasattr(A, "tocsr"):
+    """Return an array, a sparse matrix or anything with `matvec` as a LinearOperator.
+
+    Its products leave their input unchanged and return new arrays, which the solvers overwrite.
+    """
+    if isinstance(A, CheckedOperator | _StoredMatrix | _CallersOperator) or hasattr(A, "tocsr"):
         operator = aslinearoperator(A)
+    elif hasattr(A, "matvec"):
+        operator = _CallersOperator(A)
     else:
         matrix = as_numbers(A, name)
         if matrix.ndim != 2:
