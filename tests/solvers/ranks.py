@@ -12,9 +12,11 @@ import mqop
 
 comm = MPI.COMM_WORLD
 general = [mqop.hkt, mqop.ine_tsvd, mqop.lsqr]
+general += [partial(solver, reorthogonalize=False) for solver in general]
 square = [*general, mqop.reg_gmres, partial(mqop.reg_gmres, range_restricted=True)]
 for solvers, (A, rhs), steps in [
-    (square, noisy(phillips, 101)[:2], None),
+    (square[:3] + square[-2:], noisy(phillips, 101)[:2], None),
+    (square, (diags(np.logspace(0, -2, 900)), np.ones(900)), 12),
     (square, random_system((31, 31), complex), 12),
     (general, random_system((45, 1)), 3),
     (general, random_system((20, 37), complex), 12),
@@ -24,6 +26,14 @@ for solvers, (A, rhs), steps in [
         np.testing.assert_allclose(shared.x, alone.x, atol=1e-8)
         assert (shared.steps, shared.stop_reason) == (alone.steps, alone.stop_reason)
         assert np.array_equal(shared.x, comm.bcast(shared.x))
+
+# Without reorthogonalization, rounding soon sets the two runs apart.
+A, rhs, x, _ = noisy(phillips, 101)
+for solver in general[3:]:
+    shared = solver(A, rhs, comm=comm)
+    assert np.linalg.norm(shared.x - x) < 0.1 * np.linalg.norm(x)
+    assert not shared.message
+    assert np.array_equal(shared.x, comm.bcast(shared.x))
 
 
 def peak(comm):

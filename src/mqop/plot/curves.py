@@ -9,8 +9,6 @@ from mqop._base.errors import InputError
 from mqop.plot.canvas import axes_2d
 from mqop.solvers import SolverResult
 
-_PARAMETERS = {"tsvd": "rank", "ine-tsvd": "rank", "lsqr": "iterate"}
-
 
 def gcv(result: SolverResult, *, ax: Any = None) -> Any:
     """Draw a solver's GCV function on `ax`, or on new axes, with the chosen parameter marked.
@@ -23,9 +21,9 @@ def gcv(result: SolverResult, *, ax: Any = None) -> Any:
     ax.plot(result.parameters, _positive(result.gcv), _style(result))
     _mark(ax, result, result.parameters, result.gcv)
     ax.set(
-        xscale="linear" if result.method in _PARAMETERS else "log",
+        xscale="linear" if _counted(result) else "log",
         yscale="log",
-        xlabel=_PARAMETERS.get(result.method, "regularization parameter λ"),
+        xlabel=_counted(result) or "regularization parameter λ",
         ylabel="weighted GCV function" if result.rule == "wgcv" else "GCV function",
     )
     return ax
@@ -41,7 +39,7 @@ def lcurve(result: SolverResult, *, ax: Any = None) -> Any:
     ax = _axes(result, ax)
     # The two ends, where the solution or the residual collapses, would squeeze out the corner.
     shown = np.ones(len(result.parameters), bool)
-    if result.method not in _PARAMETERS:
+    if not _counted(result):
         values = result.singular_values
         shown = result.parameters <= max(values[0], result.parameter)
         shown &= result.parameters >= min(values[-1], result.parameter) / 2
@@ -66,9 +64,9 @@ def picard(result: SolverResult, *, ax: Any = None) -> Any:
     ax.plot(index, coefficients, ".", markersize=4, label=r"$|u_i^H b|$")
     ax.plot(index, coefficients / values, "x", markersize=3, label=r"$|u_i^H b|\,/\,\sigma_i$")
     cut = {"color": "0.3", "linestyle": ":", "label": _label(result)}
-    if _PARAMETERS.get(result.method) == "rank":
+    if _counted(result) == "rank":
         ax.axvline(result.parameter, **cut)
-    elif result.method not in _PARAMETERS and 0 < result.parameter < np.inf:
+    elif not _counted(result) and 0 < result.parameter < np.inf:
         ax.axhline(result.parameter, **cut)
     ax.set(yscale="log", xlabel="index i", ylabel="magnitude")
     ax.legend(fontsize="small")
@@ -92,13 +90,20 @@ def _positive(values: Array) -> Array:
     return np.where(np.isfinite(values) & (values > 0), values, np.nan)
 
 
+def _counted(result: SolverResult) -> str:
+    """Return what the parameter counts, or nothing if it is a λ."""
+    if not isinstance(result.parameter, int):
+        return ""
+    return "iterate" if result.method == "lsqr" else "rank"
+
+
 def _style(result: SolverResult) -> str:
-    return ".-" if result.method in _PARAMETERS else "-"
+    return ".-" if _counted(result) else "-"
 
 
 def _label(result: SolverResult) -> str:
-    if result.method in _PARAMETERS:
-        return f"{_PARAMETERS[result.method]} {result.parameter} ({result.rule})"
+    if _counted(result):
+        return f"{_counted(result)} {result.parameter} ({result.rule})"
     return f"λ = {result.parameter:.1e} ({result.rule})"
 
 

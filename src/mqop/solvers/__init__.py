@@ -1,9 +1,6 @@
-"""Regularized solvers for any linear operator.
+"""Linear algebra that knows no PDE: `regularization`, `sketching` and `sparse`.
 
-Each has a file under its own name. They share one scheme: change the unknowns (`substitution`),
-project the problem (`hybrid`, on `golub_kahan` or `arnoldi`) or assemble it (`full_svd`), take its
-SVD (`spectrum`), choose among a family of `filters` by one of the `rules`, lift the solution back,
-and check it (`diagnosis`).
+The names here are the regularized solvers for any linear operator, and their memory plan.
 """
 
 from mqop.solvers.regularization.arnoldi import arnoldi
@@ -16,22 +13,33 @@ from mqop.solvers.regularization.krylov import Projection
 from mqop.solvers.regularization.lsqr import lsqr
 from mqop.solvers.regularization.reg_gmres import reg_gmres
 from mqop.solvers.regularization.result import SolverResult
-from mqop.solvers.regularization.storage import default_max_steps, solver_bytes
+from mqop.solvers.regularization.storage import (
+    BASIS_BYTES,
+    FEWEST_STEPS,
+    MOST_STEPS,
+    bases_within,
+    krylov_bytes,
+    svd_bytes,
+)
 from mqop.solvers.regularization.tikhonov import tikhonov
 from mqop.solvers.regularization.tsvd import tsvd
 
 __all__ = [
+    "BASIS_BYTES",
+    "FEWEST_STEPS",
     "MAX_SVD_ENTRIES",
+    "MOST_STEPS",
     "Projection",
     "SolverResult",
     "arnoldi",
-    "default_max_steps",
+    "bases_within",
     "golub_kahan",
     "hkt",
     "ine_tsvd",
+    "krylov_bytes",
     "lsqr",
     "reg_gmres",
-    "solver_bytes",
+    "svd_bytes",
     "tikhonov",
     "tsvd",
     "without_warnings",

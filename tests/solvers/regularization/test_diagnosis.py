@@ -123,7 +123,7 @@ def test_an_operator_that_is_not_linear_is_named(solver):
 
 
 def test_giving_up_at_the_default_limit_is_named(monkeypatch):
-    monkeypatch.setattr("mqop.solvers.regularization.storage._MOST_STEPS", 40)
+    monkeypatch.setattr("mqop.solvers.regularization.golub_kahan.MOST_STEPS", 40)
     with pytest.warns(mqop.AccuracyWarning, match="not settled after 40 steps"):
         mqop.hkt(scipy.sparse.csr_array(laplacian(200)), np.ones(200))
 
@@ -177,12 +177,20 @@ def test_gcv_returns_to_the_plateau_after_a_chance_fit():
 
 
 @pytest.mark.parametrize("solver", [mqop.hkt, mqop.tikhonov])
-def test_too_few_rows_for_gcv_are_named(solver):
+def test_few_rows_are_enough_to_find_the_noise(solver):
     A, rhs, x, noise = noisy(blur, 32, 1e-2, 3)
-    with pytest.warns(mqop.AccuracyWarning, match="too few rows"):
-        solver(A, rhs)
+    assert error(solver(A, rhs), x) < 0.05
     assert error(solver(A, rhs, noise=noise), x) < 0.05
     assert error(solver(A, A @ x), x) < 1e-8
+
+
+@pytest.mark.parametrize("solver", [mqop.hkt, mqop.tikhonov])
+def test_too_few_rows_for_gcv_are_named(solver):
+    """With this little noise, only a handful of the 32 terms hold any."""
+    results = []
+    with pytest.warns(mqop.AccuracyWarning, match="too few rows"):
+        results += [solver(*noisy(blur, 32, 1e-3, seed)[:2]) for seed in range(12)]
+    assert max(error(result, blur(32)[1]) for result in results) < 0.05
 
 
 @all_solvers

@@ -10,7 +10,7 @@ from solvers.classic import noisy, phillips, random_system, shaw
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mqop
-from mqop.solvers import solver_bytes
+from mqop.solvers import bases_within, krylov_bytes, svd_bytes
 
 KRYLOV = [mqop.hkt, mqop.ine_tsvd, mqop.lsqr, mqop.reg_gmres]
 ALL = [*KRYLOV, mqop.tikhonov, mqop.tsvd]
@@ -144,10 +144,12 @@ def test_the_stated_storage_bounds_the_peak(solver):
     operator = sparse.LinearOperator(A.shape, A.dot, A.conj().T.dot, dtype=complex)
     solver(np.eye(2), np.ones(2))
     tracemalloc.start()
-    result = solver(operator, rhs, **steps)
+    with bases_within(bases := 40 * 16 * 800):
+        solver(operator, rhs, **steps)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < solver_bytes(result.method, A.shape, **steps, dtype=complex) < 4 * peak
+    stated = krylov_bytes(A.shape, 60, complex) + bases if steps else svd_bytes(A.shape, complex)
+    assert peak < stated < 4 * peak
 
 
 def test_products_keep_their_blas_threads():

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 from solvers.classic import random_system, shaw
 
 import mqop
-from mqop.solvers import solver_bytes
+from mqop.solvers import krylov_bytes
 
 GOLUB_KAHAN = [mqop.hkt, mqop.ine_tsvd, mqop.lsqr]
 KRYLOV = [*GOLUB_KAHAN, mqop.reg_gmres]
@@ -69,7 +69,7 @@ def test_a_tall_system_keeps_no_long_basis():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert_allclose(result.x, 1)
-    assert peak < solver_bytes("hkt", (m, n), n) < 10 * rhs.nbytes
+    assert peak < krylov_bytes((m, n), n) + 8 * n * n < 10 * rhs.nbytes
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ from typing import Any
 from mqop.helmholtz import solve
 from mqop.helmholtz.sweeps import SETTINGS
 from mqop.io.case.entries import Entry
+from mqop.methods.kansa.square import FULL_SVD, KRYLOV
 from mqop.model import Helmholtz
-from mqop.solvers.regularization.rules import RULES, as_rule
 
 
 def read_options(entry: Entry) -> dict[str, Any]:
@@ -49,5 +49,6 @@ def check_options(problem: Helmholtz, options: dict[str, Any]) -> None:
 
     with suppress(StartedError):
         solve(problem, callback=stop, **options)
-    if options.get("method") in RULES:  # these solvers look at their rule only later
-        as_rule(options["method"], options.get("rule"), options.get("noise"))
+    # These solvers look at their rule only later, so they are shown it with nothing to solve.
+    if solver := (KRYLOV | FULL_SVD).get(options.get("method", "auto")):
+        solver([[1.0]], [0.0], rule=options.get("rule"), noise=options.get("noise"))

@@ -5,6 +5,7 @@ solved by Tikhonov's method or a truncated SVD, mostly within a Krylov subspace.
 scaled, as in the paper, so `noise` is in the units of f and g.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,23 +18,25 @@ from mqop.model import Progress
 from mqop.operators import CollocationOperator
 from mqop.operators.basis import Basis
 from mqop.solvers import (
+    BASIS_BYTES,
+    FEWEST_STEPS,
+    MOST_STEPS,
     SolverResult,
-    default_max_steps,
+    bases_within,
     hkt,
     ine_tsvd,
+    krylov_bytes,
     lsqr,
     reg_gmres,
-    solver_bytes,
+    svd_bytes,
     tikhonov,
     tsvd,
     without_warnings,
 )
 
-KRYLOV = {"hkt": hkt, "ine-tsvd": ine_tsvd, "lsqr": lsqr, "reg-gmres": reg_gmres}
-FULL_SVD = {"tikhonov": tikhonov, "tsvd": tsvd}
-
-# The bound on the steps shrinks by fifths to fit the memory, but fewer than this resolve nothing.
-_FEWEST_STEPS = 30
+Solvers = dict[str, Callable[..., SolverResult]]
+KRYLOV: Solvers = {"hkt": hkt, "ine-tsvd": ine_tsvd, "lsqr": lsqr, "reg-gmres": reg_gmres}
+FULL_SVD: Solvers = {"tikhonov": tikhonov, "tsvd": tsvd}
 
 
 def solve_square(
@@ -58,24 +61,25 @@ def solve_square(
     shape, dtype = (len(nodes), len(nodes)), np.result_type(rhs, k)
     steps = options.get("steps")
 
-    def needs(steps: int | None) -> int:
-        return solver_bytes(method, shape, steps, dtype=dtype, ranks=request.ranks.size)
-
     def report(fraction: float) -> None:
         if request.callback is not None:
             request.callback(Progress("solving", fraction, len(nodes), None))
 
+    most = np.inf
     if method in KRYLOV:
         if steps is None:
-            steps = default_max_steps(shape, dtype)
-            while steps > _FEWEST_STEPS and needs(steps) > budget.spare:
+            # The projected problem may take half the memory; the bases get what is left.
+            steps, most = MOST_STEPS, BASIS_BYTES
+            while steps > FEWEST_STEPS and krylov_bytes((0, 0), steps, dtype) > budget.spare / 2:
                 steps = 4 * steps // 5
             options["max_steps"] = steps
         options["callback"] = lambda step, _: report(step / steps)
+        needs = krylov_bytes(shape, min(steps, len(nodes)), dtype)
         remedy = "Raise memory, take fewer nodes or steps, or use method='auto'."
     else:
+        needs = svd_bytes(shape, dtype)
         remedy = "It assembles the matrix; use method='hkt' or 'auto', which do not."
-    budget.require(needs(steps), f"method={method!r} on {len(nodes):,} nodes", remedy)
+    budget.require(needs, f"method={method!r} on {len(nodes):,} nodes", remedy)
 
     operator = CollocationOperator(
         nodes.interior,
@@ -89,7 +93,8 @@ def solve_square(
         comm=request.ranks.comm,
     )
     report(0.0)
-    with without_warnings():  # the field has its own check
+    # The field has its own check, so the solver need not warn.
+    with without_warnings(), bases_within(min(budget.spare - needs, most)):
         result = (KRYLOV | FULL_SVD)[method](operator, rhs, **options)
     basis = Basis(problem.k, operator.centers, np.full(len(nodes), operator.epsilon))
     return Expansion(basis, result.x, free), result

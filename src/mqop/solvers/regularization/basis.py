@@ -16,36 +16,42 @@ _PASSES = 3
 
 
 class Basis:
-    """Up to `capacity` orthonormal vectors of a given length.
+    """Unit vectors of a given length, of which the first `kept` and the newest are held.
 
     Methods take and return this rank's slice of a vector, except `part` and `whole`, which
     convert. With a communicator, all ranks must make the same calls.
     """
 
-    def __init__(self, length: int, capacity: int, dtype: Any, comm: Any = None) -> None:
+    def __init__(self, length: int, kept: int, dtype: Any, comm: Any = None) -> None:
         self._comm = comm if comm is not None and comm.Get_size() > 1 else None
         rank, ranks = (comm.Get_rank(), comm.Get_size()) if self._comm is not None else (0, 1)
         self._ends = length * np.arange(ranks + 1) // ranks
         self._slice = slice(self._ends[rank], self._ends[rank + 1])
         # Rows that are never written are never paged in, so spare capacity costs nothing.
-        self._rows = np.empty((capacity, self._slice.stop - self._slice.start), dtype)
+        self._rows = np.empty((kept, self._slice.stop - self._slice.start), dtype)
         self.length = length
         self.count = 0
+        self.newest = np.zeros(0, dtype)
 
     @property
     def vectors(self) -> Array:
-        """The slices stored so far, one to a row."""
+        """The slices that are kept, one to a row."""
         return self._rows[: self.count]
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether every vector so far has been kept."""
+        return self.count <= len(self._rows)
+
     def part(self, vector: Array) -> Array:
-        """Return a copy of this rank's slice of a whole vector."""
+        """Return this rank's slice of a whole vector, which it may share memory with."""
         require_declared(vector, self._rows)
-        return np.array(vector[self._slice], dtype=self._rows.dtype)
+        return vector[self._slice].astype(self._rows.dtype, copy=self._comm is not None)
 
     def whole(self, part: Array) -> Array:
-        """Return a new vector made of every rank's slice."""
+        """Return the vector made of every rank's slice."""
         if self._comm is None:
-            return part.copy()
+            return part
         vector = np.empty(self.length, part.dtype)
         self._comm.Allgatherv(part, (vector, np.diff(self._ends)))
         return vector
@@ -60,36 +66,39 @@ class Basis:
         return size
 
     def orthogonalize(self, part: Array) -> tuple[Array, float]:
-        """Remove the basis from `part` in place; return what was removed and the norm left."""
-        removed = np.zeros(self.count, self._rows.dtype)
-        size = self.norm(part)
-        for _ in range(_PASSES):
-            with serial_blas():
-                overlap = (self.vectors @ part.conj()).conj()
-                if self._comm is not None:
-                    overlap = np.sum(self._comm.allgather(overlap), axis=0)
-                part -= overlap @ self.vectors
-            removed += overlap
-            before, size = size, self.norm(part)
-            # A pass that cancels little leaves the vector orthogonal to rounding.
-            if size >= 0.5 * before:
-                break
+        """Remove the vectors held from `part` in place; return their shares and the norm left."""
+        vectors = self.vectors
+        removed, size = np.zeros(len(vectors) + (not self.is_whole), part.dtype), self.norm(part)
+        with serial_blas():
+            for _ in range(_PASSES):
+                if len(vectors):
+                    removed[: len(vectors)] += self._remove(vectors, part)
+                if not self.is_whole:
+                    removed[-1:] += self._remove(self.newest[None], part)
+                before, size = size, self.norm(part)
+                # A pass that cancels little leaves the vector orthogonal to rounding.
+                if size >= 0.5 * before:
+                    break
         return removed, size
 
-    def forget(self) -> None:
-        """Drop the vectors, so that their storage takes the next ones."""
-        self.count = 0
+    def _remove(self, rows: Array, part: Array) -> Array:
+        overlap = (rows @ part.conj()).conj()
+        if self._comm is not None:
+            overlap = np.sum(self._comm.allgather(overlap), axis=0)
+        part -= overlap @ rows if len(rows) > 1 else overlap[0] * rows[0]
+        return overlap
 
     def append(self, part: Array, size: float) -> None:
-        """Store `part`, whose whole vector has the norm `size`, as the next unit vector."""
-        np.divide(part, size, out=self._rows[self.count])
+        """Take over `part`, whose whole vector has the norm `size`, as the next unit vector."""
+        place = self._rows[self.count] if self.count < len(self._rows) else part
+        self.newest = np.divide(part, size, out=place)
         self.count += 1
 
     def last(self) -> Array:
-        """Return the whole of the newest vector."""
-        return self.whole(self.vectors[-1])
+        """Return the whole of the newest vector, which must not be changed."""
+        return self.whole(self.newest)
 
     def combine(self, weights: Array) -> Array:
-        """Return the whole of a combination of the first ``len(weights)`` vectors."""
+        """Return the whole of a combination of the first ``len(weights)`` vectors, all kept."""
         with serial_blas():
             return self.whole(weights.astype(self._rows.dtype) @ self._rows[: len(weights)])

@@ -1,21 +1,21 @@
-"""Check a solver's answer, and warn of the cause if it may be wrong."""
+"""Check a solver's answer against A itself, warn of any cause for doubt, and report."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg import norm
-from scipy.sparse.linalg import LinearOperator
 
 from mqop._base.checks import Array
 from mqop._base.errors import AccuracyWarning
-from mqop.solvers.regularization.fit import Fit, report
-from mqop.solvers.regularization.noise import leaves_most
+from mqop.solvers.regularization.checks import Choice, leaves_most
+from mqop.solvers.regularization.problem import Problem
 from mqop.solvers.regularization.result import SolverResult
 from mqop.solvers.regularization.rounding import RESOLVED
-from mqop.solvers.regularization.rules import DAMPED
+from mqop.solvers.regularization.rules import gcv_values
 
 # Neighbouring entries of white noise are correlated by less than this, plus three standard
 # deviations.
@@ -35,51 +35,82 @@ def without_warnings() -> Iterator[None]:
         _SILENT.reset(token)
 
 
-def conclude(
-    method: str,
-    A: LinearOperator,
-    rhs: Array,
-    x: Array,
-    chosen: Fit,
-    steps: int,
-    stop_reason: str,
-    cause: str = "",
-) -> SolverResult:
-    """Return the result, with a warning of `cause` or of any other reason to doubt `x`."""
+class Run(Protocol):
+    """How a problem was projected or factorized: a Krylov process, or a full SVD."""
+
+    problem: Problem
+    stop_reason: str
+    fault: str
+
+    @property
+    def steps(self) -> int: ...
+
+
+def conclude(method: str, run: Run, choice: Choice, x: Array) -> SolverResult:
+    """Return the result, with a warning if there is a cause for doubt."""
+    problem, stop_reason = run.problem, run.stop_reason
     # Near rounding the projected residual keeps falling after the true one has stopped.
-    residual = A.matvec(x.copy()) - rhs
-    message = _input_fault(chosen) or cause
+    residual = problem.A.matvec(x) - problem.rhs if x.any() else -problem.rhs
+    message = _nonlinearity(choice) or run.fault or choice.doubt
     if not message and stop_reason != "max_steps":
-        message = _rule_fault(method, chosen, rhs, residual)
-    if message and not _SILENT.get():
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
-    return report(method, x, residual, chosen, steps, stop_reason, message)
+        message = signal_left_unfitted(choice, problem.rhs, residual)
+    family, rule, s = choice.family, choice.rule, choice.family.spectrum
+    parameter: float = choice.parameter * s.matrix_norm
+    if not family.is_continuous:
+        parameter = int(choice.parameter)
+    elif rule.name == "fixed" and stop_reason != "zero_rhs":
+        parameter = rule.value
+    curves = family.at(family.candidates()[:0]) if stop_reason == "zero_rhs" else family.curves
+    with np.errstate(over="ignore"):
+        gcv = gcv_values(s, curves, rule.name == "wgcv") * np.square(s.data_norm)
+    report = dict(
+        rule=rule.name,
+        parameter=float(parameter) if family.is_continuous else parameter,
+        parameters=curves.parameters * (s.matrix_norm if family.is_continuous else 1),
+        residual_norms=curves.residuals * s.data_norm,
+        solution_norms=curves.norms * (s.data_norm / s.matrix_norm),
+        gcv=gcv,
+        singular_values=s.values * s.matrix_norm,
+        coefficients=np.abs(s.coefficients) * s.data_norm,
+        message=message,
+    )
+    result = SolverResult(
+        x=x.astype(np.result_type(x, problem.rhs), copy=False),
+        method=method,
+        steps=run.steps,
+        residual_norm=float(norm(residual, check_finite=False)),
+        solution_norm=float(norm(x, check_finite=False)),
+        stop_reason=stop_reason,
+        **problem.agreed(report),
+    )
+    if result.message and not _SILENT.get():
+        warnings.warn(result.message, AccuracyWarning, stacklevel=3)
+    return result
 
 
-def _input_fault(chosen: Fit) -> str:
-    spectrum = chosen.spectrum
-    if spectrum.origin.precision > _NONLINEAR:
-        return (
-            f"The products with A are not linear: scaling a vector changes its product by "
-            f"{spectrum.origin.precision:.0%} of ‖A‖. Check matvec, and any preconditioner."
-        )
-    return chosen.doubt
+def _nonlinearity(choice: Choice) -> str:
+    if (error := choice.family.spectrum.origin.precision) <= _NONLINEAR:
+        return ""
+    return (
+        f"The products with A are not linear: scaling a vector changes its product by "
+        f"{error:.0%} of ‖A‖. Check matvec, and any preconditioner."
+    )
 
 
-def _rule_fault(method: str, chosen: Fit, rhs: Array, residual: Array) -> str:
+def signal_left_unfitted(choice: Choice, rhs: Array, residual: Array) -> str:
     """Say whether a rule that estimates the noise has taken signal for it."""
-    spectrum = chosen.spectrum
-    if chosen.rule.name in {"fixed", "discrepancy"} or not len(spectrum.values):
+    spectrum = choice.family.spectrum
+    if choice.rule.name in {"fixed", "discrepancy"} or not len(spectrum.values):
         return ""
     # λ changes the last term by 1% when it is a tenth of the least singular value.
-    damps = chosen.cutoff > spectrum.values[-1] / 10
+    damps = choice.cutoff > spectrum.values[-1] / 10
     size = float(norm(residual, check_finite=False)) / spectrum.data_norm
     share = f"{100 * size / spectrum.whole:.3g}% of rhs"
-    exact = "rule=0" if method in DAMPED else f"rule={spectrum.origin.columns}"
+    exact = "rule=0" if choice.family.is_continuous else f"rule={spectrum.origin.columns}"
     remedy = f"If the data are exact, pass {exact}; if not, pass noise=."
     if leaves_most(spectrum, size) and (damps or spectrum.is_smoothing):
-        return f"The rule {chosen.rule.name!r} left {share} unfitted, as if it were noise. {remedy}"
-    scaled = norm(chosen.y) * spectrum.matrix_norm / spectrum.data_norm
+        return f"The rule {choice.rule.name!r} left {share} unfitted, as if it were noise. {remedy}"
+    scaled = norm(choice.family.terms(choice.parameter))
     if not damps or spectrum.is_smoothing or size < RESOLVED * spectrum.rounding(scaled):
         return ""
     # No choice of the parameter is to blame for what lies outside a tall matrix's range.
@@ -91,7 +122,7 @@ def _rule_fault(method: str, chosen: Fit, rhs: Array, residual: Array) -> str:
         > max(_smoothness(rhs + residual), 0) + _SMOOTHER + 3 / len(rhs) ** 0.5
     ):
         return (
-            f"The rule {chosen.rule.name!r} left {share} unfitted, but that part is smoother than "
+            f"The rule {choice.rule.name!r} left {share} unfitted, but that part is smoother than "
             f"the rest, and so is unlikely to be noise. {remedy}"
         )
     return ""

@@ -1,5 +1,6 @@
-"""Regularization through the SVD of the assembled matrix, for `tikhonov` and `tsvd`."""
+"""The SVD of the assembled matrix, for `tikhonov` and `tsvd`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,11 @@ from scipy.sparse.linalg import LinearOperator
 
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
-from mqop.solvers.regularization.diagnosis import conclude
-from mqop.solvers.regularization.filters import Damping, Truncation
-from mqop.solvers.regularization.fit import fit, zero_result
-from mqop.solvers.regularization.result import SolverResult
+from mqop.solvers.regularization.problem import Problem
 from mqop.solvers.regularization.rounding import PROBE_SCALE, ROUNDING, precision
-from mqop.solvers.regularization.rules import as_rule
-from mqop.solvers.regularization.spectrum import Origin, expand, thin_svd
-from mqop.solvers.regularization.storage import solver_bytes
-from mqop.solvers.regularization.substitution import substitute
-from mqop.solvers.system import as_system, column_blocks
+from mqop.solvers.regularization.spectrum import Spectrum, expand, thin_svd
+from mqop.solvers.regularization.storage import svd_bytes
+from mqop.solvers.system import as_operator, column_blocks
 
 MAX_SVD_ENTRIES = 8000**2
 _BLOCK = 128  # columns at a time: wide enough for matrix products to run at full speed
@@ -28,29 +24,38 @@ _RANK_DIVISOR, _FEWEST_BLOCKS = 3, 3
 _SVD_ERROR, _DEFLATION_ERROR = 4 * ROUNDING, 50 * ROUNDING
 
 
-def solve_assembled(
-    method: str, A: Any, rhs: object, rule: object, noise: object, L: Any = None
-) -> SolverResult:
-    """Check the arguments of `tikhonov` or `tsvd`, and run it."""
-    operator, vector = as_system(A, rhs)
-    choice = as_rule(method, rule, noise)
+def require_small(A: Any, method: str, instead: str) -> None:
+    """Refuse a matrix that is too large for `method` to assemble."""
+    operator = as_operator(A)
     m, n = map(int, operator.shape)
     if m * n > MAX_SVD_ENTRIES:
-        needed = solver_bytes(method, (m, n), dtype=vector.dtype) / 1e9
+        needed = svd_bytes((m, n), np.result_type(operator.dtype, float)) / 1e9
         raise InputError(
             f"{method} assembles A, and {m} × {n} is over its limit of {MAX_SVD_ENTRIES:,} entries "
-            f"(the SVD could take {needed:,.1f} GB). "
-            f"Use {'hkt' if method == 'tikhonov' else 'ine_tsvd'}, which never stores A."
+            f"(the SVD could take {needed:,.1f} GB). Use {instead}, which never stores A."
         )
-    system = substitute(operator, vector, L=L)
-    if system.is_solved:
-        return zero_result(method, choice, operator, vector, system.unknowns(None))
-    factors = _factorize(_assemble(system.operator))
-    deviation = _deviation(system.operator, factors[2][0].conj()) / (factors[1][0] or 1.0)
-    origin = Origin(*system.shape, float(norm(vector)), precision(deviation, A))
-    spectrum = expand(factors, system.data, origin)
-    chosen = fit(Damping(spectrum) if method == "tikhonov" else Truncation(spectrum), choice, True)
-    return conclude(method, operator, vector, system.unknowns(chosen.y), chosen, 0, "direct")
+
+
+class Assembled:
+    """A problem whose whole matrix is factorized, in place of a Krylov process."""
+
+    steps, fault = 0, ""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._data = problem, problem.data()
+        solved = not (self._data.any() and problem.origin.rows and problem.origin.columns)
+        self.stop_reason = "zero_rhs" if solved else "direct"
+
+    def svd(self) -> Spectrum:
+        """Return the problem in the coordinates of its matrix's SVD."""
+        A, origin = self.problem.operator, self.problem.origin
+        if self.stop_reason == "zero_rhs":
+            nothing = np.zeros((A.shape[0], 0)), np.zeros(0), np.zeros((0, A.shape[1]))
+            return expand(nothing, self._data, origin)
+        factors = _factorize(_assemble(A))
+        deviation = _deviation(A, factors[2][0].conj()) / (factors[1][0] or 1.0)
+        measured = max(origin.precision, precision(deviation, factors[1]))
+        return expand(factors, self._data, replace(origin, precision=measured))
 
 
 def _assemble(A: LinearOperator) -> Array:
@@ -69,7 +74,7 @@ def _assemble(A: LinearOperator) -> Array:
 
 def _deviation(A: LinearOperator, v: Array) -> float:
     """Return how far the product with `v` is from linear."""
-    return float(norm(A.matvec(PROBE_SCALE * v) / PROBE_SCALE - A.matvec(v.copy())))
+    return float(norm(A.matvec(PROBE_SCALE * v) / PROBE_SCALE - A.matvec(v)))
 
 
 def _frobenius(matrix: Array) -> float:

@@ -1,21 +1,31 @@
 """Golub–Kahan bidiagonalization, which projects a problem of any shape."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
+from scipy.linalg import norm
 
 from mqop._base.checks import Array, as_count
 from mqop._base.errors import InputError
 from mqop.solvers.regularization.basis import Basis
 from mqop.solvers.regularization.krylov import Process, Projection
-from mqop.solvers.system import as_system
+from mqop.solvers.regularization.problem import Problem, pose
+from mqop.solvers.regularization.storage import (
+    MOST_STEPS,
+    allowance,
+    bases_within,
+    is_tall,
+    require_room,
+)
 
 # A dot test that fails by this share of ‖A‖ within this many steps means a wrong formula.
 # Approximate adjoints, as in tomography, fail by less or later, and get a warning.
 _WRONG_ADJOINT, _FIRST_STEPS = 0.05, 3
 # The dot test is allowed this many times the measured error of a product.
 _ROUNDING_MARGIN = 100
+# A failure of this share of ‖A‖ is beyond the rounding of single precision.
+_INEXACT = 1e-5
 
 
 def golub_kahan(A: Any, rhs: object, steps: int, *, reorthogonalize: bool = True) -> Projection:
@@ -40,47 +50,102 @@ def golub_kahan(A: Any, rhs: object, steps: int, *, reorthogonalize: bool = True
     ----------
     G. H. Golub and W. Kahan, SIAM J. Numer. Anal. 2 (1965).
     """
-    operator, vector = as_system(A, rhs)
-    return GolubKahan(operator, vector, as_count(steps, "steps"), None, reorthogonalize).run()
+    problem = replace(pose(A, rhs), comm=None)
+    return _WithBases(problem, as_count(steps, "steps"), reorthogonalize).projection()
 
 
 class GolubKahan(Process):
-    """Bidiagonalization, started from the right-hand side.
+    """Bidiagonalization, started from the data: Algorithm 1 of El Guide et al.
 
-    Without `keep_left`, only the newest left vector is stored. Reorthogonalizing the right vectors
-    alone keeps the bidiagonal matrix accurate (Simon and Zha, 2000).
+    Each new vector is orthogonalized against those that are kept, which are as many of the first
+    as `reorthogonalize` allows: all, none, or with None those that fit in memory. The left vectors
+    are not kept if they are long or do not all fit, since the right ones alone keep C accurate
+    (Simon and Zha, 2000).
     """
 
     def __init__(
         self,
-        A: LinearOperator,
-        rhs: Array,
-        capacity: int,
-        comm: Any,
-        reorthogonalize: bool = True,
-        keep_left: bool = True,
+        problem: Problem,
+        steps: int | None = None,
+        max_steps: int | None = None,
+        reorthogonalize: bool | None = None,
     ) -> None:
-        super().__init__(A, capacity, float)
-        self.left = Basis(len(rhs), self.capacity + 1 if keep_left else 1, rhs.dtype, comm)
-        self.right = Basis(A.shape[1], self.capacity, rhs.dtype, comm)
-        self._reorthogonalize, self._keep_left = reorthogonalize, keep_left
-        self._data[0] = self._start(rhs)
+        super().__init__(problem, steps, max_steps)
+        data, (m, n) = problem.data(), map(int, self.A.shape)
+        self._dtype = np.result_type(data, self.A.dtype)
+        self.capacity = self.limit or MOST_STEPS
+        left, self.kept = self._plan(reorthogonalize)
+        if self.kept >= self.dimension:
+            self.capacity = min(self.capacity, self.dimension)
+        self.left = Basis(m, left, self._dtype, problem.comm)
+        self.right = Basis(n, self.kept, self._dtype, problem.comm)
+        self._start(data)
 
     def advance(self) -> None:
-        j = self.steps
-        previous = self._matrix[j, j - 1] if j else 0.0
-        part = self._adjoint_product()
-        size, _ = self._recur(self.right, part, previous)
-        if not (alpha := self._extend(self.right, part, size, np.hypot(size, previous))):
+        W, Z = self.left, self.right
+        beta = self._columns[-1][1] if self.steps else 0.0
+        # 1. r = Aᴴ wⱼ − βⱼ zⱼ₋₁, αⱼ = ‖r‖ and zⱼ = r / αⱼ.
+        r = self._adjoint_product()
+        if self.steps:
+            r -= beta * Z.newest
+        _, size = self._reorthogonalize(Z, r)
+        if not (alpha := self._extend(Z, r, size, np.hypot(size, beta))):
             return
-        part = self._product()
-        size, mismatch = self._recur(self.left, part, alpha)
-        if not self._keep_left:
-            self.left.forget()
-        beta = self._extend(self.left, part, size, np.hypot(size, alpha))
-        self._matrix[j : j + 2, j] = alpha, beta
-        self.steps += 1
-        self._dot_test(mismatch)
+        # 2. p = A zⱼ − αⱼ wⱼ, βⱼ₊₁ = ‖p‖ and wⱼ₊₁ = p / βⱼ₊₁.
+        p = self._product()
+        p -= alpha * W.newest
+        removed, size = self._reorthogonalize(W, p)
+        beta = self._extend(W, p, size, np.hypot(size, alpha))
+        # 3. Column j of C holds αⱼ on the diagonal and βⱼ₊₁ below it.
+        self._record(np.array([alpha, beta]))
+        self._dot_test(abs(removed[-1]))
+
+    def _reorthogonalize(self, basis: Basis, part: Array) -> tuple[Array, float]:
+        return basis.orthogonalize(part)
+
+    def _plan(self, reorthogonalize: bool | None) -> tuple[int, int]:
+        """Return the numbers of left and right vectors to keep."""
+        if reorthogonalize is not None and not isinstance(reorthogonalize, bool | np.bool_):
+            raise InputError(
+                f"reorthogonalize must be True, False or None, not {reorthogonalize!r:.60}."
+            )
+        self._spare = 0.0
+        if reorthogonalize is not None and not reorthogonalize:
+            return 0, 0
+        (m, n), steps = map(int, self.A.shape), min(self.capacity, self.dimension)
+        room, item = allowance(self.problem.comm, bool(reorthogonalize)), self._dtype.itemsize
+        if reorthogonalize:
+            require_room(steps, n * item, room, "Take fewer steps, or leave reorthogonalize out.")
+        right = min(steps, int(room // (n * item)))
+        both = not is_tall(m, n) and (steps + 1) * (m + n) * item <= room
+        left = steps + 1 if both else 0
+        self._spare = room - (left * m + right * n) * item
+        return left, right
+
+    def _twin(self, problem: Problem) -> Process:
+        with bases_within(self._spare / (1 if problem.comm is None else problem.comm.Get_size())):
+            return GolubKahan(problem, self.capacity)
+
+    def _combine(self, y: Array) -> Array:
+        """Return Z y. Vectors that were not kept are formed again, by a second pass."""
+        if len(y) <= self.kept:
+            return self.right.combine(y)
+        first, stop_reason = np.array(self._columns), self.stop_reason
+        self.twin = None
+        self._start(self.problem.data())
+        x, drifts = 0 * y[0], np.ones(len(y))
+        for j, weight in enumerate(y):
+            self.run(j + 1)
+            if self.steps > j:
+                x += weight * self.right.newest
+                drifts[j] = norm(self._columns[j] - first[j]) / norm(first[j])
+        if norm(drifts * y) > _INEXACT * norm(y):
+            self.fault = (
+                "A does not repeat its products exactly, so the second pass built x from other "
+                "vectors than the first. Make the products repeat, or pass reorthogonalize=True."
+            )
+        self._columns, self.stop_reason = list(first), stop_reason
+        return self.right.whole(x)
 
     def _adjoint_product(self) -> Array:
         try:
@@ -91,23 +156,31 @@ class GolubKahan(Process):
                 "Define it, or use reg_gmres."
             ) from None
 
-    def _recur(self, basis: Basis, part: Array, previous: float) -> tuple[float, float]:
-        """Remove the basis from `part`; return the norm left, and what `previous` missed."""
-        if not basis.count:
-            return basis.norm(part), 0.0
-        part -= previous * basis.vectors[-1]
-        if not self._reorthogonalize:
-            return basis.norm(part), 0.0
-        removed, size = basis.orthogonalize(part)
-        return size, abs(removed[-1])
-
     def _dot_test(self, mismatch: float) -> None:
         """Judge ``|uᴴ(A v) − (Aᴴu)ᴴv|`` for the newest vectors, which costs no product."""
         excess = (mismatch - _ROUNDING_MARGIN * self._deviation) / self._largest
-        self.adjoint_error = max(self.adjoint_error, excess)
         if excess > _WRONG_ADJOINT and self.steps <= _FIRST_STEPS:
             raise InputError(
                 f"The dot test fails by {excess:.0%}: rmatvec is not the adjoint of matvec, in A "
                 "or in its preconditioner. It must apply the conjugate transpose, as "
                 "A.conj().T @ y does."
             )
+        if excess > _INEXACT and not self.fault:
+            self.fault = (
+                f"The dot test fails by {excess:.1e} of ‖A‖: rmatvec is not quite the adjoint of "
+                "matvec, and x may be far off. It must apply the conjugate transpose."
+            )
+
+
+class _WithBases(GolubKahan):
+    """The process that keeps every vector, whether or not it reorthogonalizes."""
+
+    def __init__(self, problem: Problem, steps: int, reorthogonalize: bool) -> None:
+        super().__init__(problem, min(steps, *problem.A.shape))
+        self._plain = not reorthogonalize
+
+    def _plan(self, reorthogonalize: bool | None) -> tuple[int, int]:
+        return self.capacity + 1, self.capacity
+
+    def _reorthogonalize(self, basis: Basis, part: Array) -> tuple[Array, float]:
+        return (np.zeros(1), basis.norm(part)) if self._plain else basis.orthogonalize(part)

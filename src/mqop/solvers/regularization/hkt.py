@@ -2,8 +2,14 @@
 
 from typing import Any
 
-from mqop.solvers.regularization.hybrid import Callback, solve_projected
+from mqop.solvers.regularization.checks import choose
+from mqop.solvers.regularization.diagnosis import conclude
+from mqop.solvers.regularization.filters import Damping
+from mqop.solvers.regularization.golub_kahan import GolubKahan
+from mqop.solvers.regularization.problem import pose
 from mqop.solvers.regularization.result import SolverResult
+from mqop.solvers.regularization.rules import GCV, LCURVE, WEIGHTED_GCV, as_rule
+from mqop.solvers.regularization.stopping import Callback, project
 
 
 def hkt(
@@ -19,6 +25,7 @@ def hkt(
     max_steps: int | None = None,
     callback: Callback | None = None,
     comm: Any = None,
+    reorthogonalize: bool | None = None,
 ) -> SolverResult:
     """Minimize ``‖A x − rhs‖² + λ²‖L (x − x0)‖²`` over a Golub–Kahan subspace.
 
@@ -43,13 +50,17 @@ def hkt(
     x0 : (n,) array, optional
         A starting guess, toward which the solution is damped. The default is zero.
     max_steps : int, optional
-        A bound on the steps, and so on storage. Without `steps` it defaults to 500, or fewer where
-        the bases would pass 1 GiB.
+        A bound on the steps, and so on storage. Without `steps` it defaults to 500.
     callback : callable, optional
         Called as ``callback(step, residual_norm)`` with the least residual in the subspace.
     comm : mpi4py communicator, optional
         Defaults to ``A.comm``, if there is one. Every rank passes the whole of A and `rhs`, stores
         a slice of the bases, and gets the whole result.
+    reorthogonalize : bool, optional
+        True keeps the bases orthogonal, and is refused if they cannot fit in memory. False holds a
+        few vectors, and forms x by a second pass; it takes more steps, and reaches fewer digits if
+        A is severely ill-conditioned. The default keeps as many of the first vectors as fit in
+        1 GiB or half the free memory, and goes on without keeping the rest.
 
     Returns
     -------
@@ -63,25 +74,26 @@ def hkt(
 
     Notes
     -----
-    After ℓ steps ``A Z = W C``, with C of shape (ℓ + 1, ℓ). From the SVD ``C = U Σ Vᵀ``,
-    ``x = ‖rhs‖ · Z V diag(σ / (σ² + λ²)) Uᵀ e₁``. The bases take (m + n)·ℓ numbers, or n·ℓ if
-    m ≥ 2n.
+    After ℓ steps the bases take (m + n)·ℓ numbers, or n·ℓ if m ≥ 2n or memory is short.
 
     References
     ----------
+    M. El Guide, K. Jbilou, K. Lachhab and D. Ouazar, Efficient Krylov–Regularization Solvers for
+    Multiquadric RBF Discretizations of the 3D Helmholtz Equation, Algorithm 4.
     D. P. O'Leary and J. A. Simmons, SIAM J. Sci. Stat. Comput. 2 (1981).
     """
-    return solve_projected(
-        "hkt",
-        A,
-        rhs,
-        steps,
-        rule=rule,
-        noise=noise,
-        L=L,
-        preconditioner=preconditioner,
-        x0=x0,
-        max_steps=max_steps,
-        callback=callback,
-        comm=comm,
-    )
+    selection = as_rule(rule, noise, Damping, [GCV, WEIGHTED_GCV, LCURVE])
+    problem = pose(A, rhs, preconditioner, x0, L, comm)
+    # 1. Run Golub–Kahan for ℓ steps: A Z = W C, and Wᴴ rhs = β₁e₁.
+    process = GolubKahan(problem, steps, max_steps, reorthogonalize)
+    project(process, Damping, selection, callback)
+    # 2. Take the SVD C = U Σ Vᵀ, and the coefficients Uᵀ β₁e₁.
+    spectrum = process.svd()
+    # 3. Define the filter factors φᵢ = σᵢ² / (σᵢ² + λ²), and from them the norms for each λ.
+    family = Damping(spectrum)
+    # 4. Choose λ by the rule.
+    choice = choose(family, selection)
+    # 5. Solve (CᵀC + λ²I) y = Cᵀβ₁e₁, as y = V diag(φᵢ / σᵢ) Uᵀ β₁e₁.
+    y = family.solution(choice.parameter)
+    # 6. Lift: x = Z y.
+    return conclude("hkt", process, choice, process.lift(y))

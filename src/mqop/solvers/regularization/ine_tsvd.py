@@ -2,8 +2,14 @@
 
 from typing import Any
 
-from mqop.solvers.regularization.hybrid import Callback, solve_projected
+from mqop.solvers.regularization.checks import choose
+from mqop.solvers.regularization.diagnosis import conclude
+from mqop.solvers.regularization.filters import Truncation
+from mqop.solvers.regularization.golub_kahan import GolubKahan
+from mqop.solvers.regularization.problem import pose
 from mqop.solvers.regularization.result import SolverResult
+from mqop.solvers.regularization.rules import GCV, LCURVE, PICARD, as_rule
+from mqop.solvers.regularization.stopping import Callback, project
 
 
 def ine_tsvd(
@@ -18,6 +24,7 @@ def ine_tsvd(
     max_steps: int | None = None,
     callback: Callback | None = None,
     comm: Any = None,
+    reorthogonalize: bool | None = None,
 ) -> SolverResult:
     """Solve ``A x ≈ rhs`` with the leading Ritz triplets of Golub–Kahan: the inexpensive TSVD.
 
@@ -27,7 +34,7 @@ def ine_tsvd(
     rhs : (m,) array
     rule : {"gcv", "picard", "lcurve", "discrepancy"} or int, optional
         How to choose the rank, or the rank itself, which is cut to the steps taken.
-    steps, noise, preconditioner, x0, max_steps, callback, comm
+    steps, noise, preconditioner, x0, max_steps, callback, comm, reorthogonalize
         As for `hkt`.
 
     Returns
@@ -35,25 +42,23 @@ def ine_tsvd(
     SolverResult
         Its `parameter` is the rank r.
 
-    Notes
-    -----
-    With ``A Z = W C`` and ``C = U Σ Vᵀ`` as in `hkt`,
-    ``x = Σᵢ (W uᵢ)ᴴ rhs / σᵢ · Z vᵢ`` over i ≤ r.
-
     References
     ----------
+    M. El Guide, K. Jbilou, K. Lachhab and D. Ouazar, Efficient Krylov–Regularization Solvers for
+    Multiquadric RBF Discretizations of the 3D Helmholtz Equation, Algorithm 2.
     Å. Björck, BIT 28 (1988).
     """
-    return solve_projected(
-        "ine-tsvd",
-        A,
-        rhs,
-        steps,
-        rule=rule,
-        noise=noise,
-        preconditioner=preconditioner,
-        x0=x0,
-        max_steps=max_steps,
-        callback=callback,
-        comm=comm,
-    )
+    selection = as_rule(rule, noise, Truncation, [GCV, PICARD, LCURVE])
+    problem = pose(A, rhs, preconditioner, x0, comm=comm)
+    # 1. Run Golub–Kahan for ℓ steps: A Z = W C, and Wᴴ rhs = β₁e₁.
+    process = GolubKahan(problem, steps, max_steps, reorthogonalize)
+    project(process, Truncation, selection, callback)
+    # 2. Take the SVD C = U Σ Vᵀ.
+    spectrum = process.svd()
+    # 3. The Ritz triplets are (W uᵢ, σᵢ, Z vᵢ). Their vectors need not be formed.
+    family = Truncation(spectrum)
+    # 4. Choose the rank r by the rule.
+    choice = choose(family, selection)
+    # 5. Sum y = Σᵢ (uᵢᵀ β₁e₁ / σᵢ) vᵢ over i ≤ r, and lift: x = Z y.
+    y = family.solution(choice.parameter)
+    return conclude("ine-tsvd", process, choice, process.lift(y))

@@ -2,9 +2,17 @@
 
 from typing import Any
 
-from mqop._base.checks import as_count
-from mqop.solvers.regularization.hybrid import Callback, solve_projected
+import numpy as np
+
+from mqop._base.checks import Array, as_count
+from mqop.solvers.regularization.checks import choose
+from mqop.solvers.regularization.diagnosis import conclude
+from mqop.solvers.regularization.filters import Iteration
+from mqop.solvers.regularization.golub_kahan import GolubKahan
+from mqop.solvers.regularization.problem import pose
 from mqop.solvers.regularization.result import SolverResult
+from mqop.solvers.regularization.rules import GCV, LCURVE, SAFETY, as_rule
+from mqop.solvers.regularization.stopping import Callback, project
 
 
 def lsqr(
@@ -19,8 +27,9 @@ def lsqr(
     max_steps: int | None = None,
     callback: Callback | None = None,
     comm: Any = None,
+    reorthogonalize: bool | None = None,
 ) -> SolverResult:
-    """Minimize ``‖A x − rhs‖`` by reorthogonalized LSQR, regularized by stopping early.
+    """Minimize ``‖A x − rhs‖`` by LSQR, regularized by stopping early.
 
     Iterate k is the minimizer over the Krylov space of AᴴA and Aᴴ·rhs of dimension k.
 
@@ -33,7 +42,7 @@ def lsqr(
         iterates to choose from.
     rule : {"gcv", "lcurve", "discrepancy"} or int, optional
         How to choose the iterate, or its number.
-    noise, preconditioner, x0, max_steps, callback, comm
+    noise, preconditioner, x0, max_steps, callback, comm, reorthogonalize
         As for `hkt`.
 
     Returns
@@ -43,20 +52,51 @@ def lsqr(
 
     References
     ----------
+    M. El Guide, K. Jbilou, K. Lachhab and D. Ouazar, Efficient Krylov–Regularization Solvers for
+    Multiquadric RBF Discretizations of the 3D Helmholtz Equation, Section 3.4, which
+    describes the method and lists no algorithm.
     C. C. Paige and M. A. Saunders, ACM Trans. Math. Software 8 (1982).
     """
     if rule is None and noise is None and steps is not None:
         rule = as_count(steps, "steps")
-    return solve_projected(
-        "lsqr",
-        A,
-        rhs,
-        steps,
-        rule=rule,
-        noise=noise,
-        preconditioner=preconditioner,
-        x0=x0,
-        max_steps=max_steps,
-        callback=callback,
-        comm=comm,
-    )
+    selection = as_rule(rule, noise, Iteration, [GCV, LCURVE])
+    if steps is None and selection.name == "fixed":
+        steps = int(selection.value)
+    enough = SAFETY * selection.value if selection.name == "discrepancy" else -1.0
+    problem = pose(A, rhs, preconditioner, x0, comm=comm)
+    # 1. Run Golub–Kahan for ℓ steps, or until the residual is down to the noise: A Z = W C.
+    process = _WithIterate(problem, steps, max_steps, reorthogonalize)
+    project(process, Iteration, selection, callback, enough)
+    # 2. Iterate k minimizes ‖C y − β₁e₁‖ over the first k columns. The rules read C's SVD too.
+    family = Iteration(process.svd())
+    # 3. Choose k by the rule, before the iterates take in noise.
+    choice = choose(family, selection)
+    # 4. Lift: x = Z yₖ.
+    y = family.solution(choice.parameter)
+    return conclude("lsqr", process, choice, process.lift(y))
+
+
+class _WithIterate(GolubKahan):
+    """Golub–Kahan with LSQR's recurrence for the last iterate, which then needs no second pass."""
+
+    def advance(self) -> None:
+        steps = self.steps
+        super().advance()
+        if self.kept >= self.capacity or self.steps == steps:
+            return
+        (alpha, beta), z = self._columns[-1], self.right.newest
+        if not steps:
+            self._x, self._direction = np.zeros_like(z), np.zeros_like(z)
+            self._rotation = -1.0, 0.0, self._data[0]
+        # A plane rotation turns the new column of C into (θ, ρ), and the data's entry into c·φ̄.
+        cosine, sine, phi_bar = self._rotation
+        theta, rho_bar = sine * alpha, -cosine * alpha
+        rho = np.hypot(rho_bar, beta)
+        self._rotation = rho_bar / rho, beta / rho, beta / rho * phi_bar
+        self._direction = (z - theta * self._direction) / rho
+        self._x += rho_bar / rho * phi_bar * self._direction
+
+    def _combine(self, y: Array) -> Array:
+        return (
+            self.right.whole(self._x) if self.kept < len(y) == self.steps else super()._combine(y)
+        )

@@ -2,8 +2,16 @@
 
 from typing import Any
 
-from mqop.solvers.regularization.hybrid import Callback, solve_projected
+from mqop.solvers.regularization.arnoldi import Arnoldi
+from mqop.solvers.regularization.checks import choose
+from mqop.solvers.regularization.diagnosis import conclude
+from mqop.solvers.regularization.filters import Damping
+from mqop.solvers.regularization.penalty import as_penalty
+from mqop.solvers.regularization.problem import as_preconditioner, pose
 from mqop.solvers.regularization.result import SolverResult
+from mqop.solvers.regularization.rules import GCV, LCURVE, WEIGHTED_GCV, as_rule
+from mqop.solvers.regularization.stopping import Callback, project
+from mqop.solvers.system import as_operator
 
 
 def reg_gmres(
@@ -41,22 +49,37 @@ def reg_gmres(
     SolverResult
         Its `parameter` is λ.
 
+    Notes
+    -----
+    El Guide et al. compare HKT with this method, as Reg-GMRES, but list no algorithm for it. The
+    steps here are those of `hkt` with Arnoldi's process, which must keep all its vectors. So the
+    default `max_steps` is also cut to what fits in 1 GiB, but not below 30.
+
     References
     ----------
     D. Calvetti, S. Morigi, L. Reichel and F. Sgallari, J. Comput. Appl. Math. 123 (2000).
     """
-    return solve_projected(
-        "reg-gmres",
-        A,
-        rhs,
-        steps,
-        rule=rule,
-        noise=noise,
-        L=L,
-        range_restricted=range_restricted,
-        preconditioner=preconditioner,
-        x0=x0,
-        max_steps=max_steps,
-        callback=callback,
-        comm=comm,
-    )
+    selection = as_rule(rule, noise, Damping, [GCV, WEIGHTED_GCV, LCURVE])
+    problem = pose(A, rhs, preconditioner, x0, comm=comm)
+    penalty = _penalty(L, preconditioner, problem.A.shape[1])
+    # 1. Run the Arnoldi process for ℓ steps: A Z = W H, where Z is W without its last column.
+    process = Arnoldi(problem, steps, max_steps, range_restricted, penalty)
+    project(process, Damping, selection, callback)
+    # 2. Take the SVD H = U Σ Vᴴ, or with L that of the projected problem's standard form.
+    spectrum = process.svd()
+    # 3. Define the filter factors φᵢ = σᵢ² / (σᵢ² + λ²), and from them the norms for each λ.
+    family = Damping(spectrum)
+    # 4. Choose λ by the rule.
+    choice = choose(family, selection)
+    # 5. Filter: y = V diag(φᵢ / σᵢ) Uᴴ Wᴴ rhs.
+    y = family.solution(choice.parameter)
+    # 6. Lift: x = Z y.
+    return conclude("reg-gmres", process, choice, process.lift(y))
+
+
+def _penalty(L: Any, preconditioner: Any, n: int) -> Any:
+    """Return the operator that L becomes on the preconditioned unknowns, or None without L."""
+    if L is None:
+        return None
+    penalty, P = as_operator(as_penalty(L, n)), as_preconditioner(preconditioner, n)
+    return penalty if P is None else penalty @ P

@@ -17,9 +17,6 @@ FLOOR = 0.5
 EXACT = 10
 # In the same units: singular values above this leave three digits of an undamped solution.
 RESOLVED = 1e3
-# A filter that reaches below this share of σ₁ works on exact data, as a collocation system's does.
-# Tests that look for noise are not applied there.
-DEEP = 1e-10
 
 # Long sums in double precision err by up to this much, which says nothing of the operator.
 _COARSE = 1e3 * ROUNDING

@@ -1,89 +1,55 @@
-"""Rules that choose one solution from a family."""
+"""The rules that choose a family's parameter, each as its formula. `checks` judges the choice."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from mqop._base.checks import as_choice, as_count, as_positive
+from mqop._base.checks import Array, as_choice, as_count, as_positive
 from mqop._base.errors import InputError
-from mqop.solvers.regularization.filters import Curves, Damping, Family
-from mqop.solvers.regularization.gcv import gcv_minimum
+from mqop.solvers.regularization.filters import Curves, Family
 from mqop.solvers.regularization.lcurve import corner
-from mqop.solvers.regularization.noise import above_rounding, needs_no_damping
+from mqop.solvers.regularization.rounding import FLOOR
 from mqop.solvers.regularization.spectrum import Spectrum
 
-RULES = {
-    "hkt": ("gcv", "wgcv", "lcurve", "discrepancy"),
-    "reg-gmres": ("gcv", "wgcv", "lcurve", "discrepancy"),
-    "tikhonov": ("gcv", "lcurve", "discrepancy"),
-    "ine-tsvd": ("gcv", "picard", "lcurve", "discrepancy"),
-    "tsvd": ("gcv", "picard", "lcurve", "discrepancy"),
-    "lsqr": ("gcv", "lcurve", "discrepancy"),
-}
-DAMPED = ("hkt", "reg-gmres", "tikhonov")
 SAFETY = 1.01  # the discrepancy principle needs a factor above one
 # Bisection for the discrepancy starts below this λ/σ₁, where the solution is zero to rounding.
 _TOTAL_DAMPING, _BISECTIONS = 1e8, 30
 _FALSE_ALARMS = 1 / 500  # of the Picard rule, for each plot
+_FINE_POINTS = 33  # between the neighbours of the grid's best λ
 
 
-@dataclass(frozen=True)
-class Rule:
-    """A rule's name, and its number: the noise for "discrepancy", the parameter for "fixed"."""
+def gcv_values(spectrum: Spectrum, curves: Curves, weighted: bool = False) -> Array:
+    """Return ``‖residual‖² / (rows − ω·Σφᵢ)²`` (Golub, Heath and Wahba, 1979).
 
-    name: str
-    value: float = 0.0
-
-
-def as_rule(method: str, rule: object, noise: object) -> Rule:
-    """Check a solver's `rule` and `noise` arguments."""
-    level = None if noise is None else as_positive(noise, "noise")
-    if rule is None:
-        rule = "gcv" if level is None else "discrepancy"
-    if not isinstance(rule, str):
-        if method not in DAMPED:
-            return Rule("fixed", as_count(rule, f"A fixed rule for {method}"))
-        undamped = isinstance(rule, int | float) and rule is not False and rule == 0
-        return Rule("fixed", 0.0 if undamped else as_positive(rule, "A fixed λ other than 0"))
-    if rule not in RULES[method] and any(rule in names for names in RULES.values()):
-        raise InputError(
-            f"The rule {rule!r} does not apply to {method}. "
-            f"Use {', '.join(map(repr, RULES[method]))} or a number."
-        )
-    if as_choice(rule, "rule", RULES[method]) != "discrepancy":
-        return Rule(rule)
-    if level is None:
-        raise InputError("The discrepancy rule needs noise=, the 2-norm of the error in rhs.")
-    return Rule(rule, level)
+    ω is one unless `weighted`. A weight of the projected rows over the original ones damps too
+    little, because a Krylov space adapts to the noise, and a weight of one damps too much. So ω is
+    their geometric mean.
+    """
+    weight = np.sqrt(spectrum.rows / spectrum.origin.rows) if weighted else 1.0
+    freedom = (1 - weight) * spectrum.rows + weight * curves.freedom
+    ratio = np.full(len(freedom), np.inf)
+    # The true residual stops at rounding error, while a projected one goes on to fit it.
+    residuals = np.hypot(curves.residuals, FLOOR * spectrum.rounding(curves.norms))
+    return np.divide(residuals, freedom, out=ratio, where=freedom > 0) ** 2
 
 
-def choose(family: Family, curves: Curves, rule: Rule) -> float:
-    """Return the parameter that `rule` picks, in the family's scaled units."""
-    spectrum = family.spectrum
-    if rule.name == "fixed":
-        if isinstance(family, Damping):
-            return rule.value / spectrum.matrix_norm
-        return min(rule.value, len(curves.parameters))
-    if not len(spectrum.values):
-        return 0
-    if rule.name == "discrepancy":
-        met = _discrepancy(family, curves, SAFETY * rule.value / spectrum.data_norm)
-        return above_rounding(family, curves, met)
-    parameter: float
-    if rule.name == "picard":
-        parameter = _picard_rank(spectrum, curves)
-    elif rule.name == "lcurve":
-        parameter = corner(family, curves)
-    else:
-        parameter = gcv_minimum(family, curves, rule.name == "wgcv")
-    if needs_no_damping(family, parameter):
-        return curves.parameters[-1]
-    return above_rounding(family, curves, parameter)
+def gcv(family: Family, weighted: bool = False) -> float:
+    """Return the parameter that minimizes `gcv_values`."""
+    curves = family.curves
+    best = int(np.argmin(gcv_values(family.spectrum, curves, weighted)))
+    if family.is_continuous:
+        around = curves.parameters[max(best - 1, 0) : best + 2]
+        curves = family.at(np.geomspace(around[0], around[-1], _FINE_POINTS))
+        best = int(np.argmin(gcv_values(family.spectrum, curves, weighted)))
+    return curves.parameters[best]
 
 
-def _discrepancy(family: Family, curves: Curves, target: float) -> float:
-    """Return the strongest regularization with a residual within `target`, else the weakest."""
-    damped = isinstance(family, Damping)
+def discrepancy(family: Family, noise: float) -> float:
+    """Return the strongest regularization with ``‖residual‖ ≤ 1.01·noise``, else the weakest."""
+    curves, target = family.curves, SAFETY * noise / family.spectrum.data_norm
+    damped = family.is_continuous
     if target >= 1:
         return np.inf if damped else 0
     within = np.flatnonzero(curves.residuals <= target)
@@ -94,12 +60,12 @@ def _discrepancy(family: Family, curves: Curves, target: float) -> float:
         high = curves.parameters[within[0] - 1] if within[0] else _TOTAL_DAMPING
         for _ in range(_BISECTIONS):
             middle = np.sqrt(low * high)
-            met = family.curves(np.array([middle])).residuals[0] <= target
+            met = family.at(np.array([middle])).residuals[0] <= target
             low, high = (middle, high) if met else (low, middle)
     return low
 
 
-def _picard_rank(spectrum: Spectrum, curves: Curves) -> int:
+def picard(family: Family) -> int:
     """Return the rank at which the Picard plot levels off, or the full rank if it never does.
 
     That is the last coefficient to stand out from those after it, by Student's test, and then any
@@ -107,6 +73,7 @@ def _picard_rank(spectrum: Spectrum, curves: Curves) -> int:
     """
     from scipy.special import stdtrit  # slow to import, and needed only here
 
+    spectrum, curves = family.spectrum, family.curves
     sizes = np.abs(spectrum.coefficients)
     later = np.minimum(curves.freedom, curves.noise_share)
     later = later[later > 0]
@@ -118,3 +85,50 @@ def _picard_rank(spectrum: Spectrum, curves: Curves) -> int:
     # Summed over neighbours, because symmetry can make every other coefficient vanish.
     terms = np.convolve(np.pad((sizes / spectrum.values) ** 2, 1, "edge"), np.ones(3), "valid")
     return 1 + int(standing[-1] + np.argmin(terms[standing[-1] :]))
+
+
+def fixed(family: Family, value: float) -> float:
+    """Return the caller's own λ, or count, which is cut to the largest there is."""
+    if family.is_continuous:
+        return value / family.spectrum.matrix_norm
+    return min(value, len(family.candidates()))
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A rule's name, its formula, and the noise or the fixed parameter that it was given."""
+
+    name: str
+    choose: Callable[[Family], float]
+    value: float = 0.0
+
+
+GCV = Rule("gcv", gcv)
+WEIGHTED_GCV = Rule("wgcv", partial(gcv, weighted=True))
+LCURVE = Rule("lcurve", corner)
+PICARD = Rule("picard", picard)
+
+
+def as_rule(rule: object, noise: object, family: type[Family], offered: Sequence[Rule]) -> Rule:
+    """Check `rule` and `noise`. Besides those `offered`, a number and "discrepancy" are rules."""
+    level = None if noise is None else as_positive(noise, "noise")
+    if rule is None:
+        rule = offered[0].name if level is None else "discrepancy"
+    if not isinstance(rule, str):
+        value: float = 0.0
+        if not family.is_continuous:
+            value = as_count(rule, "A fixed rule for this solver")
+        elif not (isinstance(rule, int | float) and rule is not False and rule == 0):
+            value = as_positive(rule, "A fixed λ other than 0")
+        return Rule("fixed", partial(fixed, value=value), value)
+    names = [*(known.name for known in offered), "discrepancy"]
+    if rule not in names and rule in (WEIGHTED_GCV.name, PICARD.name):
+        raise InputError(
+            f"The rule {rule!r} does not apply to this solver. "
+            f"Use {', '.join(map(repr, names))} or a number."
+        )
+    if as_choice(rule, "rule", names) != "discrepancy":
+        return offered[names.index(rule)]
+    if level is None:
+        raise InputError("The discrepancy rule needs noise=, the 2-norm of the error in rhs.")
+    return Rule(rule, partial(discrepancy, noise=level), level)

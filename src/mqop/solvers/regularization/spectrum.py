@@ -1,6 +1,7 @@
 """A least-squares problem in the coordinates of its SVD."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import LinAlgError, norm, svd
@@ -40,6 +41,11 @@ class Spectrum:
     origin: Origin
     matrix_norm: float
     data_norm: float
+    projected: tuple[Array, Array] | None = None  # a Krylov process's C and d
+    ghosts: int = 0  # columns of C that only repeat a singular value
+    # Singular values, and how many of the whole matrix's each stands for. See `Process.count`.
+    census: tuple[Array, Array] | None = None
+    lift: Callable[[Array], Array] = np.asarray  # to the unknowns of the process
 
     @property
     def whole(self) -> float:
@@ -50,6 +56,16 @@ class Spectrum:
     def is_smoothing(self) -> bool:
         """Whether the singular values cluster at zero, as those of an ill-posed problem do."""
         return bool(np.median(self.values) < _BULK)
+
+    @property
+    def counted(self) -> tuple[Array, Array]:
+        """The census, or else the singular values, each counted once."""
+        return self.census or (self.values, np.ones(len(self.values)))
+
+    def unknowns(self, terms: Array) -> Array:
+        """Return ``V @ terms``, in the caller's units."""
+        y = times(self.adjoint.T, terms.conj()).conj()
+        return self.lift(y * (self.data_norm / self.matrix_norm))
 
     def rounding(self, norms: Array) -> Array:
         """Return the rounding error in the residuals of solutions with these norms."""
@@ -81,8 +97,34 @@ def expand(factors: tuple[Array, Array, Array], data: Array, origin: Origin) -> 
         coefficients,
         outside,
         adjoint[:rank],
-        min(len(data) * max(m, n) // n, m),
+        min(len(data) * max(m, n) // max(n, 1), m),
         origin,
         matrix_norm,
         data_norm,
     )
+
+
+def without_ghosts(matrix: Array, data: Array, origin: Origin) -> Spectrum:
+    """Expand `data` for a bidiagonal `matrix` from vectors that have lost their orthogonality.
+
+    Such a matrix repeats singular values, and the copies share one coefficient. A copy on its way
+    to a value has a share that is small in proportion to its distance. Each is merged with the
+    nearest value of a larger coefficient, so that ranks and traces count it once.
+    """
+    left, values, adjoint = thin_svd(matrix)
+    weights = left.T @ data
+    sizes, order = np.abs(weights), np.argsort(-np.abs(weights), kind="stable")
+    owner = np.arange(len(values))
+    for place, i in enumerate(order[1:], 1):
+        j = order[np.argmin(np.abs(values[order[:place]] - values[i]))]
+        if sizes[i] * abs(values[i] - values[j]) <= ROUNDING**0.5 * sizes[j] * values[i]:
+            owner[i] = owner[j]
+    distinct = np.unique(owner)
+    mix = (owner == distinct[:, None]) * (weights / (sizes.max(initial=0.0) or 1.0))
+    mix /= np.linalg.norm(mix, axis=1, keepdims=True).clip(_ZERO)
+    # A copy that is still far from its value stays, so the count may pass the rank of A.
+    count, m, n = len(distinct), origin.rows, origin.columns
+    roomy = replace(origin, rows=max(m, count), columns=max(n, count))
+    spectrum = expand((left @ mix.T, values[distinct], mix @ adjoint), data, roomy)
+    rows = min((count + 1) * max(m, n) // n, roomy.rows)
+    return replace(spectrum, rows=rows, origin=origin, ghosts=len(values) - count)

@@ -1,66 +1,75 @@
-"""How much memory each solver needs, beyond the operator's own."""
+"""How much memory the solvers need beyond the operator's own, and how much they may take."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
-from mqop._base.checks import as_choice
+from mqop._base.errors import InputError
+from mqop._base.memory import available_memory, show_size
 from mqop.solvers.regularization.filters import MOST_CANDIDATES
-from mqop.solvers.regularization.rules import RULES
 
 # The SVDs of the projected matrix take seconds at the most steps; few problems settle in under the
 # fewest.
-_MOST_STEPS, _FEWEST_STEPS, _BASIS_BYTES = 500, 30, 2**30
-
-# From this many rows a column, Golub–Kahan's long vectors would be most of the storage.
-_TALL = 2
-
-
-def is_tall(shape: tuple[int, int]) -> bool:
-    """Tell whether a solver keeps only the short Golub–Kahan vectors of a matrix of this shape."""
-    return shape[0] >= _TALL * shape[1]
+MOST_STEPS, FEWEST_STEPS = 500, 30
+BASIS_BYTES = 2**30  # the most that the Krylov bases take unasked
+_LIMIT: ContextVar[float | None] = ContextVar("limit", default=None)
 
 
-def _stored_per_step(shape: tuple[int, int]) -> int:
-    return shape[1] if is_tall(shape) else sum(shape)
+def is_tall(rows: int, columns: int) -> bool:
+    """Tell whether the left Golub–Kahan vectors would be most of the storage."""
+    return rows >= 2 * columns
 
 
-def default_max_steps(shape: tuple[int, int], dtype: Any = float) -> int:
-    """Return the default step limit: 500, or as many as fit in 1 GiB, but at least 30."""
-    affordable = _BASIS_BYTES // (_stored_per_step(shape) * np.dtype(dtype).itemsize)
-    return min(max(affordable, _FEWEST_STEPS), _MOST_STEPS)
+@contextmanager
+def bases_within(size: float) -> Iterator[None]:
+    """Give this thread's Krylov bases `size` bytes on each rank, for a caller with a budget."""
+    token = _LIMIT.set(size)
+    try:
+        yield
+    finally:
+        _LIMIT.reset(token)
 
 
-def solver_bytes(
-    method: str,
-    shape: tuple[int, int],
-    steps: int | None = None,
-    *,
-    dtype: Any = float,
-    ranks: int = 1,
-) -> int:
-    """Return a bound on the bytes that one rank allocates.
+def has_budget() -> bool:
+    """Tell whether `bases_within` has set the allowance."""
+    return _LIMIT.get() is not None
 
-    Parameters
-    ----------
-    method : str
-        "hkt", "ine-tsvd", "lsqr", "reg-gmres", "tikhonov" or "tsvd".
-    shape : (int, int)
-    steps : int, optional
-        The solver's `steps`, or else its `max_steps`.
-    dtype : float or complex
-    ranks : int
-        The size of the communicator.
+
+def allowance(comm: Any, insist: bool = False) -> float:
+    """Return the bytes that the bases may take on all ranks together.
+
+    That is 1 GiB a rank or half the free memory, or all the free memory if the caller `insist`s.
     """
-    (m, n), item = shape, np.dtype(dtype).itemsize
-    rank = min(m, n)
-    if as_choice(method, "method", RULES) in {"tikhonov", "tsvd"}:
-        # The matrix, its two factors and LAPACK's workspace, when it has full numerical rank.
-        stored = m * n + (m + n) * rank + 4 * rank**2
-    else:
-        rank = min(steps or default_max_steps(shape, dtype), rank)
-        length = m if method == "reg-gmres" else _stored_per_step(shape)
-        stored = (rank + 1) * -(-length // ranks) + 10 * rank**2
-    # A step's products and temporaries, and those of the rules on their grid.
-    vectors, curves = 6 * (m + n), 4 * MOST_CANDIDATES * rank
-    return item * (stored + vectors) + 8 * curves
+    size, ranks = _LIMIT.get(), 1 if comm is None else comm.Get_size()
+    if size is None:
+        free = available_memory()
+        size = free if insist else min(BASIS_BYTES, free / 2 / ranks)
+    return size if comm is None else ranks * min(comm.allgather(size))
+
+
+def require_room(steps: int, step_bytes: int, room: float, remedy: str) -> None:
+    """Refuse bases that take more than `room` bytes."""
+    if steps * step_bytes > room:
+        raise InputError(
+            f"The Krylov bases of {steps:,} steps need {show_size(steps * step_bytes)} of memory, "
+            f"and there is room for {show_size(room)}. {remedy}"
+        )
+
+
+def krylov_bytes(shape: tuple[int, int], steps: int, dtype: Any = float) -> int:
+    """Return a bound on the bytes that a Krylov solver allocates on a rank besides its bases."""
+    return np.dtype(dtype).itemsize * (6 * sum(shape) + 10 * steps**2) + _curve_bytes(steps)
+
+
+def svd_bytes(shape: tuple[int, int], dtype: Any = float) -> int:
+    """Return a bound on the bytes of a matrix, its two factors and LAPACK's workspace."""
+    (m, n), rank = shape, min(shape)
+    numbers = m * n + (m + n) * (rank + 6) + 4 * rank**2
+    return np.dtype(dtype).itemsize * numbers + _curve_bytes(rank)
+
+
+def _curve_bytes(rank: int) -> int:
+    return 8 * 4 * MOST_CANDIDATES * rank

@@ -2,8 +2,13 @@
 
 from typing import Any
 
-from mqop.solvers.regularization.full_svd import solve_assembled
+from mqop.solvers.regularization.checks import choose
+from mqop.solvers.regularization.diagnosis import conclude
+from mqop.solvers.regularization.filters import Damping
+from mqop.solvers.regularization.full_svd import Assembled, require_small
+from mqop.solvers.regularization.problem import pose
 from mqop.solvers.regularization.result import SolverResult
+from mqop.solvers.regularization.rules import GCV, LCURVE, as_rule
 
 
 def tikhonov(
@@ -37,6 +42,19 @@ def tikhonov(
 
     References
     ----------
+    M. El Guide, K. Jbilou, K. Lachhab and D. Ouazar, Efficient Krylov–Regularization Solvers for
+    Multiquadric RBF Discretizations of the 3D Helmholtz Equation, Algorithm 3.
     A. N. Tikhonov, Soviet Math. Dokl. 4 (1963).
     """
-    return solve_assembled("tikhonov", A, rhs, rule, noise, L)
+    selection = as_rule(rule, noise, Damping, [GCV, LCURVE])
+    require_small(A, "tikhonov", instead="hkt")
+    matrix = Assembled(problem := pose(A, rhs, L=L))
+    # 1. Take the SVD A = U Σ Vᴴ, the coefficients Uᴴ rhs, and the part of rhs outside U's range.
+    spectrum = matrix.svd()
+    # 2. On a grid of λ, form φᵢ = σᵢ² / (σᵢ² + λ²), the residual and the trace Σφᵢ.
+    family = Damping(spectrum)
+    # 3. Choose λ by the rule.
+    choice = choose(family, selection)
+    # 4. Filter: x = V diag(φᵢ / σᵢ) Uᴴ rhs.
+    x = problem.lift(family.solution(choice.parameter))
+    return conclude("tikhonov", matrix, choice, x)

@@ -2,8 +2,13 @@
 
 from typing import Any
 
-from mqop.solvers.regularization.full_svd import solve_assembled
+from mqop.solvers.regularization.checks import choose
+from mqop.solvers.regularization.diagnosis import conclude
+from mqop.solvers.regularization.filters import Truncation
+from mqop.solvers.regularization.full_svd import Assembled, require_small
+from mqop.solvers.regularization.problem import pose
 from mqop.solvers.regularization.result import SolverResult
+from mqop.solvers.regularization.rules import GCV, LCURVE, PICARD, as_rule
 
 
 def tsvd(
@@ -28,6 +33,16 @@ def tsvd(
 
     References
     ----------
+    M. El Guide, K. Jbilou, K. Lachhab and D. Ouazar, Efficient Krylov–Regularization Solvers for
+    Multiquadric RBF Discretizations of the 3D Helmholtz Equation, Section 2.2.
     P. C. Hansen, BIT 27 (1987).
     """
-    return solve_assembled("tsvd", A, rhs, rule, noise)
+    selection = as_rule(rule, noise, Truncation, [GCV, PICARD, LCURVE])
+    require_small(A, "tsvd", instead="ine_tsvd")
+    matrix = Assembled(pose(A, rhs))
+    # 1. Take the SVD A = U Σ Vᴴ, and the coefficients Uᴴ rhs.
+    family = Truncation(matrix.svd())
+    # 2. Choose the rank r by the rule.
+    choice = choose(family, selection)
+    # 3. Sum x = Σᵢ (uᵢᴴ rhs / σᵢ) vᵢ over i ≤ r.
+    return conclude("tsvd", matrix, choice, family.solution(choice.parameter))
