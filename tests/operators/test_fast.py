@@ -52,6 +52,7 @@ def test_centres_that_are_far_away_or_flat(spread):
 def deep(monkeypatch):
     """Make near pairs seem so costly that a few thousand nodes get a tree of several levels."""
     monkeypatch.setattr("mqop.operators.planning.pair_cost", lambda: 2000.0)
+    monkeypatch.setattr("mqop.operators.planning.ENTRY_COST", 2000.0)
     monkeypatch.setattr("mqop.operators.planning._ALLOWANCE", 1e9)
 
 
@@ -91,6 +92,21 @@ def test_any_spread_of_nodes_and_of_other_centres(kind, epsilon, accuracy, deep)
     options = {"epsilon": epsilon, "normals": normals, "centers": centers, **CONDITIONS["robin"]}
     A = CollocationOperator(interior, boundary, summation="fast", accuracy=accuracy, **options)
     check_products(A, matrix(interior, boundary, **options), len(interior), accuracy)
+
+
+@pytest.mark.parametrize(
+    ("kind", "condition"),
+    [("graded", "dirichlet"), ("lattice", "dirichlet"), ("corner", "complex-robin")],
+)
+def test_a_square_system_visits_each_near_pair_once(kind, condition, deep, monkeypatch):
+    monkeypatch.delattr("mqop.operators.direct_summation.sum_pairs")
+    interior, boundary, normals = spread(kind, 2000)
+    options = {"epsilon": 3000, "normals": normals, **CONDITIONS[condition]}
+    A = CollocationOperator(interior, boundary, summation="fast", accuracy=1e-4, **options)
+    assert len(A._sum.plan.levels) > 1
+    exact, block = matrix(interior, boundary, **options), vectors((2000, 3))
+    check_products(A, exact, len(interior), 1e-4, complex if A.dtype == complex else float)
+    assert np.array_equal(A @ block, np.column_stack([A @ column for column in block.T]))
 
 
 @pytest.mark.parametrize("offset", [0, -0.3, 1e3])

@@ -45,14 +45,14 @@ def test_too_many_values():
 def test_series_that_do_not_fit_and_the_remedy(monkeypatch):
     interior, boundary, _ = nodes(55_000, 5000)
     CollocationOperator(*nodes()[:2], 3, 300, summation="fast") @ vectors(220)
-    monkeypatch.setattr("mqop._base.memory.available_memory", lambda: 60e6)
+    monkeypatch.setattr("mqop._base.memory.available_memory", lambda: 45e6)
 
     def product(**options):
         return CollocationOperator(interior, boundary, 3, 300, summation="fast", **options) @ x
 
     x = vectors(60_000)
-    assert refused(product, "Fast summation .* 60MB is free.* accuracy=") < 20e6
-    assert peak_of(lambda: product(accuracy=1e-4)) < 60e6
+    assert refused(product, "Fast summation .* 45MB is free.* accuracy=") < 20e6
+    assert peak_of(lambda: product(accuracy=1e-4)) < 45e6
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ When the centres are the nodes, the entries (i, j) and (j, i) share their distan
 which is most of the work. Lanes hold one node of each pair, the *target*, and the other, the
 *source*, is broadcast. Each pair adds to the sums of both.
 
-The nodes are cut into *strips*, and a task is a pair of strips. It writes sums that no other task
-touches, and these are added in a fixed order, so the number of threads changes no bit.
+A task is a pair of ranges of nodes. It writes sums that no other task of its *batch* touches, and
+these are added in a fixed order, so the number of threads changes no bit.
 """
 
 from functools import cache
@@ -27,14 +27,38 @@ FEWEST_NODES = 2000
 MOST_COLUMNS = 2
 # Vectors of targets in hand at once. One and four were no quicker, with AVX2 or with AVX-512.
 _VECTORS = 2
+# A task's ranges start and end at multiples of this.
+GRAIN = _VECTORS * WIDTH
+# Nanoseconds on one Zen 3 core, for each of the two entries of a pair.
+ENTRY_COST = 0.47
 # Sources taken at a time. Their sums, a vector each, stay in the first-level cache.
 _TILE = 128
 # Each strip costs a set of sums for all the nodes. Sixteen make 136 tasks, to share among threads.
 _STRIPS = 16
 # A shorter strip would spend its time adding up the lanes of its sources' sums.
 _SHORTEST_STRIP = 16 * BLOCK
-# In nanoseconds. It is overstated so that threads take one task at a time, and finish together.
-_TASK_COST = 1e9
+
+# For two sets of nodes, the batches of tasks with targets in the first and sources in the second.
+# A task is a row: the slots for the sources' and the targets' sums, and the start and end of the
+# targets and of the sources. Two ranges are either the same or disjoint.
+Schedule = dict[tuple[int, int], list[Array]]
+
+
+def all_pairs(counts: list[int]) -> Schedule:
+    """Cut sets of so many nodes into strips, and pair each strip with every other."""
+    lengths = [count + -count % BLOCK for count in counts]
+    strips = [_cut(length, max(sum(lengths) // _STRIPS, _SHORTEST_STRIP)) for length in lengths]
+    schedule = {}
+    for a, b in combinations_with_replacement(range(len(counts)), 2):
+        # A strip's sums are kept apart by the strip that it was paired with.
+        tasks = [
+            (i, j, *targets, *sources)
+            for i, targets in enumerate(strips[a])
+            for j, sources in enumerate(strips[b])
+            if a != b or j <= i
+        ]
+        schedule[a, b] = [np.array(tasks, np.intp)]
+    return schedule
 
 
 def sum_symmetric(
@@ -42,6 +66,7 @@ def sum_symmetric(
     tables: list[Array],
     constants: Array,
     weights: list[Array],
+    schedule: Schedule,
     *,
     transposed: bool,
     huge: bool,
@@ -56,6 +81,7 @@ def sum_symmetric(
     constants : (4,) ndarray
     weights : list of (nᵢ, m) float64 ndarrays
         One for each set, with m at most `MOST_COLUMNS`.
+    schedule : Schedule
     huge : bool
         Whether q may exceed `reciprocal_root.ESTIMATE_LIMIT`.
     share : slice
@@ -70,24 +96,17 @@ def sum_symmetric(
     padded = [np.zeros((columns, length)) for length in lengths]
     for lines, given in zip(padded, weights, strict=True):
         lines[:, : len(given)] = given.T
-    step = max(sum(lengths) // _STRIPS, _SHORTEST_STRIP)
-    strips = [_cut(length, step) for length in lengths]
     totals = [np.zeros((channels, columns, length)) for length in lengths]
-    for a, b in combinations_with_replacement(range(len(forms)), 2):
-        tasks = [
-            (i, j, *targets, *sources)
-            for i, targets in enumerate(strips[a])
-            for j, sources in enumerate(strips[b])
-            if a != b or j <= i
-        ][share]
-        # A strip's sums are kept apart by the strip that it was paired with.
-        first = np.zeros((len(strips[b]), *totals[a].shape))
-        second = first if a == b else np.zeros((len(strips[a]), *totals[b].shape))
+    for (a, b), batches in schedule.items():
+        slots = 1 + np.max([batch[:, :2].max(axis=0) for batch in batches], axis=0)
+        first = np.zeros((slots[1], *totals[a].shape))
+        second = first if a == b else np.zeros((slots[0], *totals[b].shape))
         run = _compiled(_variant([forms[a], forms[b]], transposed, columns, huge))
         arrays = tables[a], tables[b], constants, padded[a], padded[b], first, second
-        run_tasks(
-            run, len(tasks), _TASK_COST, np.array(tasks, np.intp).reshape(-1, 6), a == b, *arrays
-        )
+        for batch in batches:
+            pairs = np.mean((batch[:, 3] - batch[:, 2]) * (batch[:, 5] - batch[:, 4]))
+            tasks = np.ascontiguousarray(batch[share])
+            run_tasks(run, len(tasks), 2 * ENTRY_COST * pairs, tasks, a == b, *arrays)
         totals[a] += first.sum(axis=0)
         if a != b:
             totals[b] += second.sum(axis=0)
@@ -126,7 +145,7 @@ def _compiled(variant: str) -> Any:
         held = _lane_sums(target_sums.shape[1], target_sums.shape[2])
         for task in range(start, stop):
             i, j, lower, upper, first, last = tasks[task]
-            out, own = target_sums[j], same and i == j
+            out, own = target_sums[j], same and lower == first
             for left in range(first, last, _TILE):
                 right = min(left + _TILE, last)
                 # A tile against itself meets each pair twice, so its sources' sums are dropped.
@@ -182,7 +201,7 @@ def _tile(
     c = [constants.broadcast(n) for n in range(CONSTANTS)]
     channels = CHANNELS[forms[role == "transposed"]]
 
-    with code.loop(lower, upper, _VECTORS * WIDTH) as i:
+    with code.loop(lower, upper, GRAIN) as i:
         sums = [[code.sum(_VECTORS) for _ in range(columns)] for _ in range(channels)]
 
         # Read before the loop, since LLVM cannot know that the sums do not overwrite them.

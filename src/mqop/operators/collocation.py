@@ -131,15 +131,15 @@ class CollocationOperator(CheckedOperator):
             boundary_rows(nodes[count:], a, b, normals),
         ]
         self._rows = [part for part in rows if len(part)]
-        self._sum = make_sum(
-            self._rows, self.centers, self.epsilon, summation, self.accuracy, self._team, _PRODUCTS
-        )
+        square = total >= FEWEST_NODES and np.array_equal(self.centers, nodes)
+        options = self.epsilon, summation, self.accuracy, self._team, _PRODUCTS
+        self._sum = make_sum(self._rows, self.centers, *options, is_symmetric=square)
         self.summation, self._symmetric = "fast", None
         if isinstance(self._sum, DirectSum):
             self.summation = "direct"
-            if len(nodes) >= FEWEST_NODES and np.array_equal(self.centers, nodes):
-                options = self.epsilon, self._sum.huge, self._team.share
-                self._symmetric = SymmetricSum(self._rows, *options)
+            if square:
+                huge, share = self._sum.huge, self._team.share
+                self._symmetric = SymmetricSum(self._rows, self.epsilon, huge, share)
         dtype = np.result_type(*(part.dtype for part in self._rows))
         super().__init__(dtype, (len(nodes), len(self.centers)))
 

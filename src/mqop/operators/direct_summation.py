@@ -9,7 +9,7 @@ from mqop._base.checks import Array
 from mqop.kernels.direct_sum import Pairs, sum_pairs
 from mqop.kernels.multiquadric import pack
 from mqop.kernels.reciprocal_root import GAIN
-from mqop.kernels.symmetric_sum import MOST_COLUMNS, sum_symmetric
+from mqop.kernels.symmetric_sum import MOST_COLUMNS, Schedule, all_pairs, sum_symmetric
 from mqop.operators.rows import Rows, like_columns, real_columns
 
 
@@ -128,9 +128,18 @@ class SymmetricSum:
     """The square matrix whose centres are the points of its `Rows`, at half the direct cost.
 
     Each MPI rank gives its `share` of the pairs, and the ranks' products add up to the whole one.
+    A `schedule` may name the pairs to sum. By default all are summed.
     """
 
-    def __init__(self, rows: list[Rows], epsilon: float, huge: bool, share: slice) -> None:
+    def __init__(
+        self,
+        rows: list[Rows],
+        epsilon: float,
+        huge: bool,
+        share: slice,
+        schedule: Schedule | None = None,
+    ) -> None:
+        self._schedule = all_pairs([len(part) for part in rows]) if schedule is None else schedule
         self._forms, self._constants = _forms(rows, epsilon)
         self._huge, self._share = huge, share
 
@@ -156,6 +165,7 @@ class SymmetricSum:
             [form.table for form in self._forms],
             self._constants,
             _split(real_columns(weights), self._forms),
+            self._schedule,
             transposed=transposed,
             huge=self._huge,
             share=self._share,

@@ -86,6 +86,8 @@ def _evaluate(
     for start in range(0, len(points) if x.size else 0, step):
         chunk = points[start : start + step]
         rows = Rows(chunk, 0.0, np.broadcast_to(1.0, chunk.shape)) if gradient else Rows(chunk)
-        matrix = make_sum([rows], centers, epsilon, "auto", accuracy, Communicator(), 1, columns)
+        matrix = make_sum(
+            [rows], centers, epsilon, "auto", accuracy, Communicator(), 1, columns=columns
+        )
         result[start : start + step] = (matrix.gradient if gradient else matrix.apply)(block)
     return result if x.ndim == 2 else result[..., 0]

@@ -18,7 +18,7 @@ from mqop._base.checks import Array
 from mqop._base.communicator import Communicator
 from mqop.operators.expansions import Expansions, Factors
 from mqop.operators.gaussian_sum import HELMHOLTZ, SLOPES, VALUE, Level, gaussian_sum
-from mqop.operators.near_field import NearField
+from mqop.operators.near_field import NearField, SymmetricNearField
 from mqop.operators.rows import Rows
 from mqop.operators.tree import Tree
 
@@ -32,6 +32,7 @@ class Plan:
 
     tree: Tree | None
     levels: list[Level]
+    is_symmetric: bool  # whether the centres are the rows' points, so that near pairs share roots
     cost: float
     memory: float
 
@@ -85,7 +86,11 @@ class FastSum:
         ]
         pairs = zip(sources.tree.levels, plan.levels, strict=True)
         near = [boxes for boxes, level in pairs if level.gap]
-        self._near = NearField(targets, sources, near, epsilon, huge, share) if near else None
+        self._near: NearField | SymmetricNearField | None = None
+        if near and plan.is_symmetric:
+            self._near = SymmetricNearField(targets, near, epsilon, huge, share)
+        elif near:
+            self._near = NearField(targets, sources, near, epsilon, huge, share)
 
     def apply(self, x: Array) -> Array:
         """Return this rank's term of ``A @ x``, for an (n_centers, m) block."""
@@ -115,7 +120,7 @@ class FastSum:
                 series = self._far_field(column, phase)
                 for field, along in zip(SLOPES, out, strict=True):
                     self._rows.add_values(series, phase, along, field)
-        if self._near:
+        if isinstance(self._near, NearField):
             self._near.add_gradient(x, result.T)
         return result.T
 

@@ -15,6 +15,7 @@ from mqop._base.checks import Array
 from mqop.kernels.chebyshev import CHUNK, TERM_COST
 from mqop.kernels.direct_sum import pair_cost
 from mqop.kernels.multiquadric import BLOCK
+from mqop.kernels.symmetric_sum import ENTRY_COST, GRAIN
 from mqop.operators.fast_summation import Plan, field_factors
 from mqop.operators.gaussian_sum import SLOPES, Level
 from mqop.operators.grid import Grid
@@ -32,6 +33,10 @@ _EDGE, _EDGE_DEGREE = 0.5, 0.012
 # How far beyond the accuracy, as a power of e, the terms of φ and of its derivatives must fall: on
 # a level that takes the pairs that touch, and on one that leaves a gap.
 _MARGINS = {False: (-1.0, 2.5), True: (-2.0, 0.5)}
+# The rounding errors of a tree's sums, below which longer series would gain nothing.
+_TREE_ROUNDING = 1.5e-14
+# Small boxes may err by up to this factor more, relative to their own entries.
+_MOST_SLACK = 4
 # Values of ε·width to try for a single level, and the most boxes that it may have along an axis.
 _WIDTHS, _MOST_ALONG = [2.0 ** (n / 2) for n in range(2, -9, -1)], 32
 # Cubes to try along the top of a tree. Together they give leaves of any size, to a factor of 1.25.
@@ -57,6 +62,7 @@ class Planner:
     epsilon: float
     accuracy: float
     products: int
+    is_symmetric: bool
 
     def best(self, limit: float) -> Plan | None:
         """Return the best plan that costs less than `limit`, if there is one."""
@@ -64,10 +70,14 @@ class Planner:
             return None
         plans = [plan for plan in self._single_levels() if plan.cost < limit]
         # If even the top boxes of a tree would need no near field, it has just the one level.
-        if self.epsilon * np.ptp(np.vstack(self.bounds), axis=0).max() > _ALONG[0]:
+        if self.epsilon * self._side > _ALONG[0]:
             for along in _ALONG:
                 plans += self._trees(along, min([limit, *map(self._price, plans)]))
         return min((plan for plan in plans if plan.cost < limit), default=None, key=self._price)
+
+    @cached_property
+    def _side(self) -> float:
+        return float(np.ptp(np.vstack(self.bounds), axis=0).max())
 
     @cached_property
     def _sets(self) -> list[Array]:
@@ -113,7 +123,7 @@ class Planner:
             if not (counts[0].any() and any(part.any() for part in counts[1:])):
                 return
             level = self._level(grid, grid, not levels, gap=grid.widths[0])
-            series, near = self._series_cost(level, counts, counts), _near_cost(sets, boxes)
+            series, near = self._series_cost(level, counts, counts), self._near_cost(sets, boxes)
             yield self._plan(tree, [*levels, level], above + series + [near.sum(), 0])
             if self.epsilon * grid.widths[0] < 2 * _WIDTHS[0]:
                 closing = self._level(grid, grid, not levels, gap=0)
@@ -130,7 +140,7 @@ class Planner:
             tree, levels = tree.refined(octants & split[:, None]), [*levels, level]
             sets = [tree.place(placed.points, placed) for placed in sets]
             above += self._series_cost(level, counts, [part[~split] for part in counts])
-            above[0] += _near_cost(sets, boxes).sum()
+            above[0] += self._near_cost(sets, boxes).sum()
             if above[0] + each * octants[split].sum() > limit:
                 return
 
@@ -142,11 +152,15 @@ class Planner:
                 # Δφ is at most 3ε²/φ, and needs fewer digits the more that k²φ outweighs it.
                 outweighs = abs(part.k_squared) ** 0.5 * phi / self.epsilon
                 margin = max(margin, derivative - math.log1p(outweighs * outweighs / 3))
-        decay = max(margin - math.log(self.accuracy), 1)
+        accuracy = max(self.accuracy, _TREE_ROUNDING) if gap else self.accuracy
+        if gap:
+            # The margins hold for the largest cubes. The entries between smaller ones are smaller.
+            accuracy *= min(max(self._side / (_ALONG[0] * gap), 1), _MOST_SLACK)
+        decay = max(margin - math.log(accuracy), 1)
         sources, targets = (
             replace(grid, clearance=phi / self.epsilon, decay=decay) for grid in (sources, targets)
         )
-        return Level(sources, targets, is_top, gap, self.accuracy)
+        return Level(sources, targets, is_top, gap, accuracy)
 
     def _box_cost(self, level: Level) -> float:
         """Return the time for one more box among many, on a level below the top."""
@@ -192,16 +206,18 @@ class Planner:
     def _plan(self, tree: Tree | None, levels: list[Level], total: Array) -> Plan:
         points = sum(map(len, self._sets))
         memory = total[1] + points * _POINT_BYTES[bool(levels[0].gap)]
-        return Plan(tree, levels, total[0] + _SORT * points / self.products, memory)
+        return Plan(
+            tree, levels, self.is_symmetric, total[0] + _SORT * points / self.products, memory
+        )
 
+    def _near_cost(self, sets: list[Placed], level: slice) -> Array:
+        """Return the time of each box's near pairs, as the mean of a product and its transpose."""
+        near, (centers, *rows) = sets[0].tree.near(level), sets
+        cost, grain = (ENTRY_COST, GRAIN) if self.is_symmetric else (pair_cost(), BLOCK)
 
-def _near_cost(sets: list[Placed], level: slice) -> Array:
-    """Return the time of each box's near pairs, as the mean of the product and its transpose."""
-    near, (centers, *rows) = sets[0].tree.near(level), sets
+        def pairs(targets: Placed, sources: Placed) -> Array:
+            padded = targets.counts[level] + -targets.counts[level] % grain
+            return padded * np.where(near < 0, 0.0, sources.counts[near]).sum(axis=1)
 
-    def pairs(targets: Placed, sources: Placed) -> Array:
-        padded = targets.counts[level] + -targets.counts[level] % BLOCK
-        return padded * np.where(near < 0, 0.0, sources.counts[near]).sum(axis=1)
-
-    both = [pairs(part, centers) + pairs(centers, part) for part in rows]
-    return pair_cost() / 2 * np.sum(both, axis=0)
+        both = [pairs(part, centers) + pairs(centers, part) for part in rows]
+        return cost / 2 * np.sum(both, axis=0)

@@ -11,6 +11,7 @@ from mqop._base.errors import InputError
 from mqop._base.memory import require_free
 from mqop.kernels.direct_sum import pair_cost
 from mqop.kernels.reciprocal_root import ESTIMATE_LIMIT
+from mqop.kernels.symmetric_sum import ENTRY_COST
 from mqop.operators.direct_summation import DirectSum
 from mqop.operators.fast_summation import FastSum
 from mqop.operators.planning import Planner
@@ -18,9 +19,9 @@ from mqop.operators.rows import Rows
 
 # The default accuracy. The series' own rounding errors are of this size, so less gains nothing.
 ROUNDING = 4e-15
-# "auto" leaves the direct sum only for this gain: the square system's takes half the time, and a
-# complex vector takes the series twice as long.
-_MARGIN = 2.0
+# "auto" leaves the direct sum only for this gain: a complex vector takes the series twice as long,
+# but hardly slows the direct sum.
+_MARGIN = 1.5
 # Beyond this ε·r or k/ε, squares and their products leave the range of float64.
 _LARGEST_RATIO = 1e75
 
@@ -46,9 +47,14 @@ def make_sum(
     accuracy: float,
     ranks: Communicator,
     products: int,
+    *,
     columns: int = 1,
+    is_symmetric: bool = False,
 ) -> DirectSum | FastSum:
-    """Return the matrix of `rows`, to be applied about `products` times to so many `columns`."""
+    """Return the matrix of `rows`, to be applied about `products` times to so many `columns`.
+
+    `is_symmetric` says that the centres are the rows' points.
+    """
     bounds = _bounds([centers]), _bounds([part.points for part in rows])
     with np.errstate(over="ignore"):
         reach = epsilon * math.hypot(*np.ptp(np.concatenate(bounds), axis=0))
@@ -60,10 +66,10 @@ def make_sum(
         )
     huge, count = reach**2 > ESTIMATE_LIMIT, sum(map(len, rows))
     # The direct sum shares its entries among the columns.
-    direct = pair_cost(columns) * len(centers) * count / columns
+    direct = len(centers) * count * (ENTRY_COST if is_symmetric else pair_cost(columns) / columns)
     limit = {"direct": 0, "auto": direct / _MARGIN, "fast": math.inf}[summation]
-    plan = Planner(centers, rows, bounds, epsilon, accuracy, products * columns).best(limit)
-    if plan is None:
+    planner = Planner(centers, rows, bounds, epsilon, accuracy, products * columns, is_symmetric)
+    if (plan := planner.best(limit)) is None:
         return DirectSum(rows, centers, epsilon, huge, ranks.share)
     require_free(
         plan.memory,

@@ -1,7 +1,7 @@
 """An adaptive tree of boxes: a grid on top, and the octants of some boxes below it."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +11,10 @@ from mqop.kernels.descent import descend
 from mqop.operators.grid import Grid
 
 _OCTANTS = np.array(list(itertools.product((0, 1), repeat=3)))
-_STEPS = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
+STEPS = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
 # For a step from an octant: the parent's step that leads there, and the octant in which it ends.
-_OUTER = ((_OCTANTS[:, None] + _STEPS) // 2 + 1) @ [9, 3, 1]
-_INNER = (_OCTANTS[:, None] + _STEPS) % 2 @ [4, 2, 1]
+_OUTER = ((_OCTANTS[:, None] + STEPS) // 2 + 1) @ [9, 3, 1]
+_INNER = (_OCTANTS[:, None] + STEPS) % 2 @ [4, 2, 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Tree:
         """Return the tree of one level."""
         corners = np.argwhere(np.ones(top.counts, bool)).copy()
         numbers = np.pad(np.arange(len(corners)).reshape(top.counts), 1, constant_values=-1)
-        neighbours = numbers[*(corners[:, None] + _STEPS + 1).transpose(2, 0, 1)]
+        neighbours = numbers[*(corners[:, None] + STEPS + 1).transpose(2, 0, 1)]
         return cls(top, (len(corners),), corners, np.full((len(corners), 8), -1), neighbours)
 
     def __len__(self) -> int:
@@ -88,10 +88,14 @@ class Tree:
         octants, points = np.zeros((len(self), 8), np.intp), points.view()
         points.flags.writeable = False  # numba would compile anew for the other kind
         descend(points, *frame, self.corners, self.children, leaves, octants)
+        return Placed(self, points, leaves, self.summed(octants))
+
+    def summed(self, octants: Array) -> Array:
+        """Add the (boxes, 8) counts of the leaves to those of the boxes above them, in place."""
         for level in self.levels[-2::-1]:
             below = self.children[level]
             octants[level] += np.where(below < 0, 0, octants[below].sum(axis=2))
-        return Placed(self, points, leaves, octants)
+        return octants
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +131,12 @@ class Placed:
             within = (ends - self.counts)[level, None] + np.cumsum(self.octants[level], axis=1)
             ends[below[below >= 0]] = within[below >= 0]
         return np.column_stack([ends - self.counts, ends])
+
+    def padded(self, grain: int) -> "Placed":
+        """Return the same, but with each leaf's count rounded up to a multiple of `grain`."""
+        octants = self.octants * self.tree.is_leaf[:, None]
+        octants[:, 0] += -octants.sum(axis=1) % grain
+        return replace(self, octants=self.tree.summed(octants))
 
     def order(self) -> Array:
         """Return the order of the points that keeps those of every box together."""
