@@ -1,6 +1,7 @@
 """Fundamental solutions and multiquadrics keep the contract of a method."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -21,9 +22,11 @@ from solids import circle, prism, solid, voxels
 
 import mqop
 from mqop._base.communicator import Communicator
-from mqop._base.memory import plan_budget
+from mqop._base.memory import WORKSPACE, Budget, plan_budget
+from mqop.helmholtz.solver import make_request
 from mqop.methods import kansa, mfs
 from mqop.methods.interface import Request
+from mqop.methods.kansa.square import solve_square
 
 BOTH = pytest.mark.parametrize("method", [mfs, kansa], ids=["sources", "multiquadric"])
 RIGID = mqop.Neumann(0)
@@ -209,3 +212,16 @@ def test_a_point_cloud_with_a_volume_source(basis, nodes):
     cloud = mqop.point_cloud(some.interior, some.boundary, some.normals)
     u = mqop.solve(exact.problem(cloud, "robin"), basis=basis, nodes=nodes)
     assert error(u, exact.u, 0.9 * fresh_points(ball)) < 1e-3
+
+
+def test_a_sharp_basis_keeps_its_series_within_the_budget(caplog):
+    problem = mqop.Helmholtz(mqop.box(), 1, mqop.Dirichlet(lambda p: np.cos(p[:, 0])))
+    request = replace(make_request(problem, 0.1, None, 0, None), budget=Budget(WORKSPACE + 1e7, 0))
+    solve = partial(
+        solve_square, request, "hkt", problem.domain.nodes(30_000), epsilon=300, steps=1
+    )
+    with pytest.raises(mqop.InputError, match=r"too little .* summation='direct'"):
+        solve(summation="fast")
+    with caplog.at_level("INFO", "mqop"):
+        assert solve()[1].steps == 1
+    assert "Summing directly" in caplog.text

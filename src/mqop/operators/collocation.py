@@ -187,3 +187,9 @@ class CollocationOperator(CheckedOperator):
 
     def _sum_for(self, block: Array) -> DirectSum | FastSum | SymmetricSum:
         return self._symmetric if self._symmetric and self._symmetric.takes(block) else self._sum
+
+
+def series_bytes(A: CollocationOperator) -> float:
+    """Return the bytes that the series of a product take, which the direct sum does without."""
+    summation = A._sum  # noqa: SLF001  this is for the memory plan, and no part of the interface
+    return summation.plan.series_memory if isinstance(summation, FastSum) else 0.0

@@ -27,6 +27,8 @@ from mqop.operators.tree import Tree
 class Plan:
     """The boxes of a fast summation, with its nanoseconds on one core and its bytes.
 
+    `memory` is all that it takes, and `series_memory` the part that is not for single points.
+
     Without a `tree` there is one level, whose centres and rows each have a grid of their own.
     """
 
@@ -35,6 +37,7 @@ class Plan:
     is_symmetric: bool  # whether the centres are the rows' points, so that near pairs share roots
     cost: float
     memory: float
+    series_memory: float
 
 
 def field_factors(rows: Rows) -> Factors:

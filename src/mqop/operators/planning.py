@@ -207,7 +207,12 @@ class Planner:
         points = sum(map(len, self._sets))
         memory = total[1] + points * _POINT_BYTES[bool(levels[0].gap)]
         return Plan(
-            tree, levels, self.is_symmetric, total[0] + _SORT * points / self.products, memory
+            tree,
+            levels,
+            self.is_symmetric,
+            total[0] + _SORT * points / self.products,
+            memory,
+            total[1],
         )
 
     def _near_cost(self, sets: list[Placed], level: slice) -> Array:

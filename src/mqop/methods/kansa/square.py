@@ -5,7 +5,9 @@ solved by Tikhonov's method or a truncated SVD, mostly within a Krylov subspace.
 scaled, as in the paper, so `noise` is in the units of f and g.
 """
 
+import logging
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from mqop.methods.interface import Request
 from mqop.methods.kansa.shape import default_epsilon
 from mqop.methods.least_squares.expansion import Expansion
 from mqop.model import Progress
-from mqop.operators import CollocationOperator
+from mqop.operators import CollocationOperator, series_bytes
 from mqop.operators.basis import Basis
 from mqop.solvers import (
     BASIS_BYTES,
@@ -37,6 +39,8 @@ from mqop.solvers import (
 Solvers = dict[str, Callable[..., SolverResult]]
 KRYLOV: Solvers = {"hkt": hkt, "ine-tsvd": ine_tsvd, "lsqr": lsqr, "reg-gmres": reg_gmres}
 FULL_SVD: Solvers = {"tikhonov": tikhonov, "tsvd": tsvd}
+# The budget's allowance for work space covers series of this many bytes, as a flat basis has.
+_SERIES_IN_WORKSPACE = 3e7
 
 
 def solve_square(
@@ -79,9 +83,11 @@ def solve_square(
     else:
         needs = svd_bytes(shape, dtype)
         remedy = "It assembles the matrix; use method='hkt' or 'auto', which do not."
-    budget.require(needs, f"method={method!r} on {len(nodes):,} nodes", remedy)
+    purpose = f"method={method!r} on {len(nodes):,} nodes"
+    budget.require(needs, purpose, remedy)
 
-    operator = CollocationOperator(
+    build = partial(
+        CollocationOperator,
         nodes.interior,
         nodes.boundary,
         k,
@@ -89,9 +95,15 @@ def solve_square(
         normals=normals,
         a=a,
         b=b,
-        summation=summation,
         comm=request.ranks.comm,
     )
+    operator = build(summation=summation)
+    series = max(series_bytes(operator) - _SERIES_IN_WORKSPACE, 0)
+    if summation == "auto" and needs + series > budget.spare:
+        logging.getLogger(__name__).info("Summing directly, since the series do not fit in memory.")
+        operator, series = build(summation="direct"), 0
+    needs += int(series)
+    budget.require(needs, purpose, "Raise memory, or use summation='direct'.")
     report(0.0)
     # The field has its own check, so the solver need not warn.
     with without_warnings(), bases_within(min(budget.spare - needs, most)):

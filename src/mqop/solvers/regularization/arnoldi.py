@@ -83,7 +83,7 @@ class Arnoldi(Process):
         self._project_rest()
 
     def _plan(self, step_bytes: int) -> None:
-        room = allowance(self.problem.comm, insist=self.requested is not None)
+        room = allowance(self.problem.comm, self.limit is not None, self.requested is not None)
         self.capacity = min(self.limit or MOST_STEPS, self.dimension)
         if self.requested is None and (self.limit is None or has_budget()):
             self.capacity = min(self.capacity, max(int(room // step_bytes), FEWEST_STEPS))

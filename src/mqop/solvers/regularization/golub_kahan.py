@@ -113,7 +113,8 @@ class GolubKahan(Process):
         if reorthogonalize is not None and not reorthogonalize:
             return 0, 0
         (m, n), steps = map(int, self.A.shape), min(self.capacity, self.dimension)
-        room, item = allowance(self.problem.comm, bool(reorthogonalize)), self._dtype.itemsize
+        room = allowance(self.problem.comm, self.limit is not None, bool(reorthogonalize))
+        item = self._dtype.itemsize
         if reorthogonalize:
             require_room(steps, n * item, room, "Take fewer steps, or leave reorthogonalize out.")
         right = min(steps, int(room // (n * item)))

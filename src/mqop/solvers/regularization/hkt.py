@@ -60,7 +60,8 @@ def hkt(
         True keeps the bases orthogonal, and is refused if they cannot fit in memory. False holds a
         few vectors, and forms x by a second pass; it takes more steps, and reaches fewer digits if
         A is severely ill-conditioned. The default keeps as many of the first vectors as fit in
-        1 GiB or half the free memory, and goes on without keeping the rest.
+        half the free memory, and goes on without keeping the rest. Without `steps` or `max_steps`
+        it keeps at most 1 GiB.
 
     Returns
     -------

@@ -45,6 +45,9 @@ _STALLED, _STAIRS_BELOW, _PATIENCE = 0.9, 1e-4, {True: 2, False: 4}
 # If the least residual keeps less than this share meanwhile, the steps still fit signal, whatever
 # the rule makes of it.
 _FITTING = 0.5
+# Up to this many rows, a given number of steps is the paper's algorithm and no more: the caller can
+# afford all the steps that the projected rule needs.
+_SMALL = 1000
 
 
 def project(
@@ -68,6 +71,8 @@ def project(
     def starts_census() -> bool:
         """Start the census of singular values if the rule needs one, and tell whether it did."""
         if rule.name == "fixed" or fits_many_rows or process.twin is not None:
+            return False
+        if process.requested is not None and problem.origin.rows <= _SMALL:
             return False
         return agreed(needs_census(process.svd(), family, rule)) and process.count()
 

@@ -38,15 +38,16 @@ def has_budget() -> bool:
     return _LIMIT.get() is not None
 
 
-def allowance(comm: Any, insist: bool = False) -> float:
+def allowance(comm: Any, asked: bool, insist: bool) -> float:
     """Return the bytes that the bases may take on all ranks together.
 
-    That is 1 GiB a rank or half the free memory, or all the free memory if the caller `insist`s.
+    That is half the free memory, and at most 1 GiB a rank unless a number of steps was `asked`
+    for. It is all the free memory if the caller `insist`s.
     """
     size, ranks = _LIMIT.get(), 1 if comm is None else comm.Get_size()
     if size is None:
         free = available_memory()
-        size = free if insist else min(BASIS_BYTES, free / 2 / ranks)
+        size = free if insist else min(free / 2 / ranks, np.inf if asked else BASIS_BYTES)
     return size if comm is None else ranks * min(comm.allgather(size))
 
 
