@@ -214,7 +214,8 @@ def test_a_point_cloud_with_a_volume_source(basis, nodes):
     assert error(u, exact.u, 0.9 * fresh_points(ball)) < 1e-3
 
 
-def test_a_sharp_basis_keeps_its_series_within_the_budget(caplog):
+def test_a_sharp_basis_keeps_its_series_within_the_budget(caplog, monkeypatch):
+    monkeypatch.setattr("mqop.methods.kansa.square._SERIES_IN_WORKSPACE", 0)
     problem = mqop.Helmholtz(mqop.box(), 1, mqop.Dirichlet(lambda p: np.cos(p[:, 0])))
     request = replace(make_request(problem, 0.1, None, 0, None), budget=Budget(WORKSPACE + 1e7, 0))
     solve = partial(

@@ -204,16 +204,10 @@ class Planner:
         return np.array([time, 8 * (2.5 * entries + 2 * coefficients)])
 
     def _plan(self, tree: Tree | None, levels: list[Level], total: Array) -> Plan:
-        points = sum(map(len, self._sets))
-        memory = total[1] + points * _POINT_BYTES[bool(levels[0].gap)]
-        return Plan(
-            tree,
-            levels,
-            self.is_symmetric,
-            total[0] + _SORT * points / self.products,
-            memory,
-            total[1],
-        )
+        points, (time, series) = sum(map(len, self._sets)), total
+        time += _SORT * points / self.products
+        memory = series + points * _POINT_BYTES[levels[0].gap > 0]
+        return Plan(tree, levels, self.is_symmetric, time, memory, series)
 
     def _near_cost(self, sets: list[Placed], level: slice) -> Array:
         """Return the time of each box's near pairs, as the mean of a product and its transpose."""
