@@ -31,6 +31,7 @@ class Pairs(NamedTuple):
 
     tasks: Array  # (tasks, 4) the start and end of at most `BLOCK` targets, and of their `ranges`
     ranges: Array  # (ranges, 2) the start and end of some sources
+    sources: float  # their mean number for a task
 
     @classmethod
     def between(cls, targets: Array, counts: Array, ranges: Array) -> "Pairs":
@@ -38,19 +39,16 @@ class Pairs(NamedTuple):
         which, nth = expand(-(np.subtract(*targets.T) // BLOCK))
         lower, ends = targets[which, 0] + BLOCK * nth, np.cumsum(counts)
         upper = np.minimum(lower + BLOCK, targets[which, 1])
-        return cls(np.column_stack([lower, upper, (ends - counts)[which], ends[which]]), ranges)
+        tasks = np.column_stack([lower, upper, (ends - counts)[which], ends[which]])
+        before = np.append(0, np.cumsum(np.diff(ranges)))
+        return cls(tasks, ranges, float(np.diff(before[tasks[:, 2:]]).mean()))
 
     @classmethod
     def all(cls, targets: int, sources: int) -> "Pairs":
         return cls.between(np.array([[0, targets]]), np.array([1]), np.array([[0, sources]]))
 
     def shared(self, share: slice) -> "Pairs":
-        return Pairs(np.ascontiguousarray(self.tasks[share]), self.ranges)
-
-    @property
-    def sources_per_task(self) -> float:
-        before = np.append(0, np.cumsum(np.diff(self.ranges)))
-        return float(np.diff(before[self.tasks[:, 2:]]).sum() / max(len(self.tasks), 1))
+        return self._replace(tasks=np.ascontiguousarray(self.tasks[share]))
 
 
 def sum_pairs(
@@ -95,9 +93,9 @@ def sum_pairs(
         padded[:, :used] = weights[:, first : first + used]
         out = np.zeros((channels, width, targets.shape[1]))
         run = _compiled(f"{form}-{role}-{width}-{'huge' if huge else 'usual'}")
-        for pairs in batches:
-            cost = pairs.sources_per_task * pair_cost(channels * width) * BLOCK
-            run_tasks(run, len(pairs.tasks), cost, *pairs, targets, sources, constants, padded, out)
+        for tasks, ranges, mean in batches:
+            cost = mean * pair_cost(channels * width) * BLOCK
+            run_tasks(run, len(tasks), cost, tasks, ranges, targets, sources, constants, padded, out)
         sums[:, first : first + used] = out[:, :used]
     return sums
 

@@ -1,6 +1,7 @@
 """A growing set of orthonormal vectors, of which each MPI rank stores one slice."""
 
 import math
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from mqop.solvers.system import require_declared
 
 # Two passes of Gram–Schmidt are enough, unless the vector lies in the span to rounding.
 _PASSES = 3
+# With fewer entries, limiting BLAS's threads would take longer than its work.
+_FEW_ENTRIES = 2**17
 
 
 class Basis:
@@ -69,7 +72,7 @@ class Basis:
         """Remove the vectors held from `part` in place; return their shares and the norm left."""
         vectors = self.vectors
         removed, size = np.zeros(len(vectors) + (not self.is_whole), part.dtype), self.norm(part)
-        with serial_blas():
+        with serial_blas() if vectors.size > _FEW_ENTRIES else nullcontext():
             for _ in range(_PASSES):
                 if len(vectors):
                     removed[: len(vectors)] += self._remove(vectors, part)
