@@ -11,8 +11,8 @@ def nodes(count):
     return mqop.box((0, 0, 0), (1, 1, 1)).nodes(count)
 
 
-def operator(nodes, summation):
-    return mqop.CollocationOperator(nodes.interior, nodes.boundary, K, EPSILON, summation=summation)
+def operator(nodes, summation, epsilon=EPSILON):
+    return mqop.CollocationOperator(nodes.interior, nodes.boundary, K, epsilon, summation=summation)
 
 
 def vectors(*shape):

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from measure import THREADS, best_time, in_fresh_process, limit_threads, seconds
+from measure import THREADS, best_time, in_fresh_process, limit_threads
 
 limit_threads()
 
@@ -16,12 +16,9 @@ COUNTS = [10_000, 30_000, 100_000, 300_000, 1_000_000]
 LARGEST_DIRECT = 100_000
 
 
-def time_product(count, summation):
-    cube.one_product(3000, summation)
-    A, x = cube.operator(cube.nodes(count), summation), cube.vectors(count)
-    if summation == "direct" and count >= 100_000:
-        return seconds(lambda: A @ x)
-    return best_time(lambda: A @ x)
+def time_product(count, summation, epsilon=cube.EPSILON):
+    A, x = cube.operator(cube.nodes(count), summation, epsilon), cube.vectors(count)
+    return best_time(lambda: A @ x, rounds=2)
 
 
 def time_solve(count):
@@ -36,7 +33,8 @@ def measure(counts):
     """Return each curve's rows of (count, seconds, bytes)."""
     jobs = {
         "direct product": (time_product, ["direct"], [n for n in counts if n <= LARGEST_DIRECT]),
-        "fast product": (time_product, ["fast"], counts),
+        "fast, ε = 0.2": (time_product, ["fast"], counts),
+        "fast, ε = 1,000": (time_product, ["fast", 1000], counts),
         "HKT on a wave, 2,000 centres": (time_solve, [], counts),
     }
     curves = {}
@@ -53,9 +51,9 @@ def measure(counts):
 def draw(curves, path):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    figure = Figure(figsize=(9, 4), layout="constrained")
     left, right = figure.subplots(1, 2, sharex=True)
-    for (name, rows), marker in zip(curves.items(), "so^", strict=True):
+    for (name, rows), marker in zip(curves.items(), "sov^", strict=True):
         counts, times, peaks = np.array(rows).T
         left.loglog(counts, times, marker=marker, label=name)
         right.loglog(counts, peaks / 1e6, marker=marker)
@@ -65,7 +63,7 @@ def draw(curves, path):
     right.set(xlabel="nodes, N", ylabel="peak memory of the process (MB)", ylim=(80, 1e4))
     for axes in (left, right):
         axes.grid(alpha=0.3)
-    figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize="small")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=130)
 

@@ -95,7 +95,9 @@ def sum_pairs(
         run = _compiled(f"{form}-{role}-{width}-{'huge' if huge else 'usual'}")
         for tasks, ranges, mean in batches:
             cost = mean * pair_cost(channels * width) * BLOCK
-            run_tasks(run, len(tasks), cost, tasks, ranges, targets, sources, constants, padded, out)
+            run_tasks(
+                run, len(tasks), cost, tasks, ranges, targets, sources, constants, padded, out
+            )
         sums[:, first : first + used] = out[:, :used]
     return sums
 

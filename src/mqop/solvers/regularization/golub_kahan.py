@@ -12,6 +12,7 @@ from mqop.solvers.regularization.basis import Basis
 from mqop.solvers.regularization.krylov import Process, Projection
 from mqop.solvers.regularization.problem import Problem, pose
 from mqop.solvers.regularization.storage import (
+    BASIS_BYTES,
     MOST_STEPS,
     allowance,
     bases_within,
@@ -59,7 +60,7 @@ class GolubKahan(Process):
 
     Each new vector is orthogonalized against those that are kept, which are as many of the first
     as `reorthogonalize` allows: all, none, or with None those that fit in memory. The left vectors
-    are not kept if they are long or do not all fit, since the right ones alone keep C accurate
+    are not kept if they are long, or both bases would pass 1 GiB or not fit, since the right ones alone keep C accurate
     (Simon and Zha, 2000).
     """
 
@@ -118,7 +119,7 @@ class GolubKahan(Process):
         if reorthogonalize:
             require_room(steps, n * item, room, "Take fewer steps, or leave reorthogonalize out.")
         right = min(steps, int(room // (n * item)))
-        both = not is_tall(m, n) and (steps + 1) * (m + n) * item <= room
+        both = not is_tall(m, n) and (steps + 1) * (m + n) * item <= min(room, BASIS_BYTES)
         left = steps + 1 if both else 0
         self._spare = room - (left * m + right * n) * item
         return left, right
