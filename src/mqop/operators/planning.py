@@ -32,7 +32,7 @@ _EDGE, _EDGE_DEGREE = 0.5, 0.012
 
 # How far beyond the accuracy, as a power of e, the terms of φ and of its derivatives must fall: on
 # a level that takes the pairs that touch, and on one that leaves a gap.
-_MARGINS = {False: (-1.0, 2.5), True: (-2.0, 0.5)}
+_MARGINS = {False: (-1.0, 2.5), True: (-1.5, 0.8)}
 # The rounding errors of a tree's sums, below which longer series would gain nothing.
 _TREE_ROUNDING = 1.5e-14
 # Small boxes may err by up to this factor more, relative to their own entries.
@@ -152,10 +152,11 @@ class Planner:
                 # Δφ is at most 3ε²/φ, and needs fewer digits the more that k²φ outweighs it.
                 outweighs = abs(part.k_squared) ** 0.5 * phi / self.epsilon
                 margin = max(margin, derivative - math.log1p(outweighs * outweighs / 3))
-        accuracy = max(self.accuracy, _TREE_ROUNDING) if gap else self.accuracy
+        accuracy = self.accuracy
         if gap:
             # The margins hold for the largest cubes. The entries between smaller ones are smaller.
-            accuracy *= min(max(self._side / (_ALONG[0] * gap), 1), _MOST_SLACK)
+            slack = min(max(self._side / (_ALONG[0] * gap), 1), _MOST_SLACK)
+            accuracy = max(accuracy, _TREE_ROUNDING) * slack
         decay = max(margin - math.log(accuracy), 1)
         sources, targets = (
             replace(grid, clearance=phi / self.epsilon, decay=decay) for grid in (sources, targets)

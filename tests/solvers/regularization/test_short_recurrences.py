@@ -68,9 +68,11 @@ def test_every_rule_stops_near_the_best_damping(problem, solver, rules):
         assert norm(result.x - x) < 4 * best_tikhonov_error(A, rhs, x)
 
 
-def test_a_rank_counts_each_singular_value_once():
+@pytest.mark.parametrize("steps", range(40, 80))
+def test_a_rank_counts_each_singular_value_once(steps):
+    """At some of these steps, which rounding decides, a copy is still on its way to a value."""
     A, rhs, _, _ = noisy(shaw, 100)
-    result = mqop.ine_tsvd(A, rhs, 60, rule=6, reorthogonalize=False)
+    result = mqop.ine_tsvd(A, rhs, steps, rule=6, reorthogonalize=False)
     assert_allclose(result.singular_values[:6], np.linalg.svd(A)[1][:6])
     assert_allclose(result.x, mqop.tsvd(A, rhs, rule=6).x, atol=1e-6)
 

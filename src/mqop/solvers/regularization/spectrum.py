@@ -116,9 +116,9 @@ def without_ghosts(matrix: Array, data: Array, origin: Origin) -> Spectrum:
     sizes, order = np.abs(weights), np.argsort(-np.abs(weights), kind="stable")
     owner = np.arange(len(values))
     for place, i in enumerate(order[1:], 1):
-        j = order[np.argmin(np.abs(values[order[:place]] - values[i]))]
+        j = owner[order[np.argmin(np.abs(values[order[:place]] - values[i]))]]
         if sizes[i] * abs(values[i] - values[j]) <= ROUNDING**0.5 * sizes[j] * values[i]:
-            owner[i] = owner[j]
+            owner[i] = j
     distinct = np.unique(owner)
     mix = (owner == distinct[:, None]) * (weights / (sizes.max(initial=0.0) or 1.0))
     mix /= np.linalg.norm(mix, axis=1, keepdims=True).clip(_ZERO)
