@@ -17,7 +17,9 @@ from mqop.methods.patches.cutting.trapezoids import fill
 # The corners that lie farthest along these directions stand for a patch's convex hull.
 _COMPASS = np.array([step for step in product((-1.0, 0.02, 1.0), repeat=3) if 1 in np.abs(step)])
 _DEEP = 0.03  # a wall intrudes if about this share of the patch lies beyond its plane
-_POCKET_RAYS = 4
+# Rays from each wall that look for a pocket, and that measure one. With the few, its area varies
+# threefold with the numbering of the polygons, which rounding decides.
+_SEEKING_RAYS, _POCKET_RAYS = 4, 16
 _PARALLEL = 1 - 1e-4  # a wall nearly lies in a plane if the cosine between them is above this,
 _WARP = 3e-4  # and it is no farther from it than this share of the patch's length
 _SHIFTS = (0, 7, -23, 300, -2000)  # in tolerances
@@ -101,6 +103,8 @@ class Patch:
         surface = polygons.points, polygons.starts, polygons.normals, centroids
         close, area, volume = np.sqrt(areas[casters].sum()) / 2, 0.0, 0.0
         for turn in range(_POCKET_RAYS):
+            if turn == _SEEKING_RAYS and not area:
+                break
             hits, lengths = cast(*surface, casters, turn, tolerance)
             facing = np.sum(polygons.normals[hits] * polygons.normals[casters], axis=1) < -0.5
             facing &= (hits != NONE) & (polygons.facets[hits] != NONE)
