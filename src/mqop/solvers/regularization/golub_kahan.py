@@ -60,8 +60,8 @@ class GolubKahan(Process):
 
     Each new vector is orthogonalized against those that are kept, which are as many of the first
     as `reorthogonalize` allows: all, none, or with None those that fit in memory. The left vectors
-    are not kept if they are long, or both bases would pass 1 GiB or not fit, since the right ones alone keep C accurate
-    (Simon and Zha, 2000).
+    are not kept if they are long, or both bases would pass 1 GiB or not fit, since the right ones
+    alone keep C accurate (Simon and Zha, 2000).
     """
 
     def __init__(
