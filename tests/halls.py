@@ -278,7 +278,7 @@ def turned(hall, rotation):
         axis, side = divmod(number, 2)
         a, b, c, d = np.flatnonzero(corners[:, axis] == side)
         pair = np.array([[a, b, d], [a, d, c]])
-        faces.append(pair if (axis + side) % 2 else pair[:, ::-1])
+        faces.append(pair[:, ::-1] if (axis + side) % 2 else pair)
         tags.append(Tag(wall, None, [faces[-1]]))
     domain = solid(corners * hall.size @ rotation.T, np.concatenate(faces), tags=tags)
     return hall._problem(domain, rotation), lambda points: hall.field(points @ rotation)
