@@ -8,6 +8,7 @@ import ngsolve as ng
 import numpy as np
 from measure import THREADS, seconds
 from netgen import csg, occ
+from ngsolve.meshes import MakeStructured3DMesh
 
 import mqop
 
@@ -119,6 +120,53 @@ def cube_wave(k, center, size, order):
         load = field.vec.CreateVector()
         load[:] = 0
         return _solve(_helmholtz(*space.TnT(), k), field, load)
+
+
+def hall_values(hall, points, order=6, per_wavelength=0.95, subtract=True):
+    """Mesh a `halls.Hall` that has a point source, solve it, and return the values at `points`.
+
+    The mesh has about `per_wavelength` hexahedra to a wavelength along each axis. With `subtract`,
+    the elements hold the field less the source's free field; without, the load is a delta, which
+    takes as long and errs two to four times as much. The defaults reach 1e-2 in `halls.hall(6)`
+    and `halls.hall(8)`.
+    """
+    if hall.has_piston:
+        raise ValueError("The hall must have a point source.")
+    size, source = np.array(hall.size), np.array(hall.drive)
+    counts = np.maximum(1, np.rint(per_wavelength * hall.wavelengths * size / size.max()))
+    nx, ny, nz = counts.astype(int).tolist()
+    with ng.TaskManager():
+        mesh = MakeStructured3DMesh(True, nx, ny, nz, mapping=lambda *unit: tuple(unit * size))
+        space = ng.H1(mesh, order=order, complex=True)
+        u, v = space.TnT()
+        k, own = hall.k_at(ng.z) if hall.fall else hall.k, hall.k_at(hall.drive[2])
+        names = "back", "front", "left", "right", "bottom", "top"
+        beta = mesh.BoundaryCF(dict(zip(names, hall.admittances, strict=True)))
+        form = _helmholtz(u, v, k) + 1j * hall.k * beta * u * v * ng.ds
+        load = ng.LinearForm(space)
+        if subtract:
+            ray = ng.CF((ng.x, ng.y, ng.z)) - ng.CF(hall.drive)
+            r = ng.Norm(ray)
+            free = ng.exp(-1j * own * r) / (4 * np.pi * r)
+            slope = -(1j * own + 1 / r) * (ray * ng.specialcf.normal(3)) / r
+            load += -(slope + 1j * hall.k * beta) * free * v * ng.ds(bonus_intorder=order + 4)
+            if hall.fall:
+                load += (k * k - own * own) * free * v * ng.dx(bonus_intorder=2)
+        else:
+            load += v(*hall.drive)
+        load = load.Assemble().vec
+        a = ng.BilinearForm(form, symmetric=True, condense=True).Assemble()
+        inverse = a.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
+        field = ng.GridFunction(space)
+        load.data += a.harmonic_extension_trans * load
+        field.vec.data = inverse * load
+        field.vec.data += a.harmonic_extension * field.vec
+        field.vec.data += a.inner_solve * load
+        values = _values(field, points)
+    if subtract:
+        r = np.linalg.norm(points - source, axis=1)
+        values += np.exp(-1j * own * r) / (4 * np.pi * r)
+    return values
 
 
 def _helmholtz(u, v, k):
