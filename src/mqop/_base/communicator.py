@@ -40,6 +40,32 @@ class Communicator:
     def least(self, value: float) -> float:
         return value if self.size == 1 else min(self.comm.allgather(value))
 
+    def joined(self, mine: Array) -> Array:
+        """Return the ranks' arrays, one after another."""
+        return mine if self.size == 1 else np.concatenate(self.comm.allgather(mine))
+
+    def transposed(self, mine: Array, split: Array, joined: Array, axis: int) -> Array:
+        """Divide an array along `axis`, 0 or 1, that is now divided along the other of the two.
+
+        `split` and `joined` say where each rank's part begins along `axis` and along the other.
+        """
+        if self.size == 1:
+            return mine
+        shape = list(mine.shape)
+        shape[axis], shape[1 - axis] = np.diff(split)[self.rank], joined[-1]
+        result = np.empty(shape, mine.dtype)
+        for turn in range(self.size):
+            taker, giver = (self.rank + turn) % self.size, (self.rank - turn) % self.size
+            given = mine[(slice(None),) * axis + (slice(*split[taker : taker + 2]),)]
+            place = result[(slice(None),) * (1 - axis) + (slice(*joined[giver : giver + 2]),)]
+            if turn == 0:
+                place[...] = given
+                continue
+            taken = place if place.flags.c_contiguous else np.empty_like(place, order="C")
+            self.comm.Sendrecv(np.ascontiguousarray(given), taker, recvbuf=taken, source=giver)
+            place[...] = taken
+        return result
+
     def unshare(self, mine: Array, count: int) -> Array:
         """Put the ranks' shares of `count` rows back together."""
         whole = np.zeros((count, *mine.shape[1:]), mine.dtype)

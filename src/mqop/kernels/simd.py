@@ -36,7 +36,7 @@ def aligned_zeros(size: int) -> Array:
 
 @dataclass(frozen=True)
 class Lanes:
-    """One or more vectors of `WIDTH` doubles, with elementwise arithmetic.
+    """One or more vectors of `WIDTH` floats, with elementwise arithmetic.
 
     Each operation is emitted for all the vectors in turn, which interleaves their chains of
     dependent instructions. A number or a single vector is broadcast.
@@ -47,7 +47,7 @@ class Lanes:
 
     def _combine(self, operation: Any, other: "Lanes | float") -> "Lanes":
         left = self.vectors
-        right = other.vectors if isinstance(other, Lanes) else [_VECTOR([float(other)] * WIDTH)]
+        right = other.vectors if isinstance(other, Lanes) else [left[0].type([float(other)] * WIDTH)]
         pairs = range(max(len(left), len(right)))
         results = [operation(left[i % len(left)], right[i % len(right)], "", _FLAGS) for i in pairs]
         return Lanes(self.builder, results)
@@ -68,6 +68,15 @@ class Lanes:
         """Add the vectors up to one, beginning with `start` if it is given."""
         parts = [*start, *(Lanes(self.builder, [vector]) for vector in self.vectors)]
         return sum(parts[1:], parts[0])
+
+    def total(self) -> "Lanes":
+        """Put the sum over each vector's lanes into all of its lanes."""
+        result, order = self, ir.VectorType(ir.IntType(32), WIDTH)
+        for bit in (4, 2, 1):
+            swap = order([lane ^ bit for lane in range(WIDTH)])
+            swapped = [self.builder.shuffle_vector(v, v, swap) for v in result.vectors]
+            result += Lanes(self.builder, swapped)
+        return result
 
     def call(self, name: str, *arguments: Any) -> "Lanes":
         """Apply the LLVM intrinsic `name` to each vector."""
@@ -135,9 +144,11 @@ class Table:
     """A C-contiguous array. Vectors run along its last axis, and no bound is checked."""
 
     def __init__(self, context: Any, builder: Any, kind: Any, value: Any) -> None:
-        if kind.layout != "C" or kind.dtype not in {types.float64, types.intp}:
-            raise TypeError(f"Vector loops need C-contiguous float64 or intp arrays, not {kind}.")
+        if kind.layout != "C" or kind.dtype not in {types.float64, types.float32, types.intp}:
+            raise TypeError(f"Vector loops need C-contiguous float or intp arrays, not {kind}.")
         self._context, self._builder, self.kind = context, builder, kind
+        self._vector = ir.VectorType(context.get_data_type(kind.dtype), WIDTH)
+        self._alignment = kind.dtype.bitwidth // 8
         self._array = context.make_array(kind)(context, builder, value)
         self.shape = [Index(builder, n) for n in cgutils.unpack_tuple(builder, self._array.shape)]
 
@@ -148,24 +159,26 @@ class Table:
         )
 
     def _vector_addresses(self, index: tuple[Index | int, ...], count: int) -> list[Any]:
-        first = self._builder.bitcast(self._address(index), _VECTOR.as_pointer())
+        first = self._builder.bitcast(self._address(index), self._vector.as_pointer())
         return [self._builder.gep(first, [_integer(i)]) for i in range(count)]
 
     def load(self, *index: Index | int, count: int = 1) -> Lanes:
         """Read `count` vectors, starting at `index`."""
         addresses = self._vector_addresses(index, count)
-        return Lanes(self._builder, [self._builder.load(at, align=8) for at in addresses])
+        vectors = [self._builder.load(at, align=self._alignment) for at in addresses]
+        return Lanes(self._builder, vectors)
 
     def broadcast(self, *index: Index | int) -> Lanes:
         """Read one number into every lane."""
         builder, int32 = self._builder, ir.IntType(32)
-        first = builder.insert_element(_VECTOR(None), builder.load(self._address(index)), int32(0))
+        number = builder.load(self._address(index))
+        first = builder.insert_element(self._vector(None), number, int32(0))
         everywhere = ir.VectorType(int32, WIDTH)(None)
         return Lanes(builder, [builder.shuffle_vector(first, first, everywhere)])
 
     def gather(self, indices: list[tuple[Index | int, ...]]) -> Lanes:
         """Read one number for each lane."""
-        vector = _VECTOR(None)
+        vector = self._vector(None)
         for lane, index in enumerate(indices):
             number = self._builder.load(self._address(index))
             vector = self._builder.insert_element(vector, number, ir.IntType(32)(lane))
@@ -177,7 +190,12 @@ class Table:
     def store(self, lanes: Lanes, *index: Index | int) -> None:
         addresses = self._vector_addresses(index, len(lanes.vectors))
         for address, vector in zip(addresses, lanes.vectors, strict=True):
-            self._builder.store(vector, address, align=8)
+            self._builder.store(vector, address, align=self._alignment)
+
+    def store_first(self, lanes: Lanes, *index: Index | int) -> None:
+        """Write the number in the first lane."""
+        number = self._builder.extract_element(lanes.vectors[0], ir.IntType(32)(0))
+        self._builder.store(number, self._address(index))
 
     def add(self, lanes: Lanes, *index: Index | int) -> None:
         self.store(self.load(*index, count=len(lanes.vectors)) + lanes, *index)

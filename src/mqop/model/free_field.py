@@ -17,28 +17,54 @@ _STAND_OFF = 1e-6  # of the diameter: how far a source on a wall is moved into t
 
 @dataclass(frozen=True, eq=False)
 class FreeField:
-    """``Σ strength·G(x − position)``, with ``ΔG + k²G = −δ``."""
+    """``Σ strength·G(x − position)``, with ``ΔG + k²G = −δ``.
 
-    k: complex
+    `k` is one number, or an ``(m,)`` array with the wavenumber at each source.
+    """
+
+    k: complex | Array
     positions: Array
     strengths: Array
 
     @cached_property
-    def _basis(self) -> Basis:
-        return Basis(self.k, sources=self.positions)
+    def _groups(self) -> list[tuple[Basis, Array]]:
+        """The sources that share a wavenumber, with their weights."""
+        each, weights = np.broadcast_to(self.k, len(self.positions)), self.strengths / (4 * np.pi)
+        return [
+            (Basis(k.item(), sources=self.positions[each == k]), weights[each == k])
+            for k in np.unique(self.k)
+        ]
+
+    def with_copies(self, owners: Array, positions: Array, factors: Array) -> "FreeField":
+        """Add copies of the sources `owners` at other positions, with factors on their strengths."""
+        return FreeField(
+            np.append(self.k, np.take(self.k, owners)) if np.ndim(self.k) else self.k,
+            np.vstack([self.positions, positions]),
+            np.append(self.strengths, factors * self.strengths[owners]),
+        )
+
+    def residual(self, points: Array, k: Array) -> Array:
+        """Return ``Δu + k²u`` for the wavenumbers `k` at `points`, without the sources' δ.
+
+        It is bounded, since k tends to a source's own there.
+        """
+        with np.errstate(invalid="ignore"):
+            parts = ((k**2 - basis.k**2) * basis.evaluate(points, x) for basis, x in self._groups)
+            return np.nan_to_num(sum(parts, np.zeros(len(points))), posinf=0, neginf=0)
 
     def values(self, points: Array, direction: Array | None = None) -> Array:
         """Return the field, or its derivative along `direction`."""
         with np.errstate(invalid="ignore"):
-            return self._basis.evaluate(points, self.strengths / (4 * np.pi), direction)
+            parts = (basis.evaluate(points, x, direction) for basis, x in self._groups)
+            return sum(parts, np.zeros(len(points)))
 
     def traces(self, points: Array, normals: Array) -> tuple[Array, ...]:
         """Return the field and its normal derivative."""
-        weights = self.strengths / (4 * np.pi)
-        traces = np.empty((2, len(points)), np.result_type(weights, self.k))
-        for block in self._basis.blocks(len(points)):
-            parts = self._basis.traces(points[block], normals[block])
-            traces[:, block] = [product(part, weights) for part in parts]
+        traces = np.zeros((2, len(points)), np.result_type(float, self.strengths, self.k))
+        for basis, weights in self._groups:
+            for block in basis.blocks(len(points)):
+                parts = basis.traces(points[block], normals[block])
+                traces[:, block] += [product(part, weights) for part in parts]
         return tuple(traces)
 
 

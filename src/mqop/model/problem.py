@@ -172,7 +172,15 @@ class Helmholtz:
         return quantity.sample(points, **self.fluids[0].offers(points, quantity.asks))
 
     def free_field(self) -> FreeField:
-        return FreeField(self.k, self.source_positions, self._strengths)
+        """Return the field of the point sources without walls, each with the k at its place."""
+        positions = self.source_positions
+        k = self.wavenumber(positions) if self.varies and len(positions) else self.k
+        return FreeField(k, positions, self._strengths)
+
+    def source_without(self, free: FreeField, points: Array, k: Array) -> Array:
+        """Return the volume source of the field less `free`, at points with the wavenumbers `k`."""
+        source = self.volume_source(points)
+        return source - free.residual(points, k) if self.varies and len(free.positions) else source
 
     def fingerprint(self) -> str:
         """Hash the geometry, the fluids and densely sampled data, to know this problem later."""

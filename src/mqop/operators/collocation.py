@@ -26,7 +26,7 @@ from mqop.operators.summation import as_accuracy, make_sum
 # Entries assembled at a time, so that NumPy's temporaries stay in the cache.
 _ASSEMBLY_CHUNK = 2**14
 # A solver makes about this many products, over which the cost of setting up is spread.
-_PRODUCTS = 100
+PRODUCTS = 100
 # What checking and tabulating a node takes, before any summation is planned.
 _BYTES_PER_NODE = 80
 
@@ -132,14 +132,8 @@ class CollocationOperator(CheckedOperator):
         ]
         self._rows = [part for part in rows if len(part)]
         square = total >= FEWEST_NODES and np.array_equal(self.centers, nodes)
-        options = self.epsilon, summation, self.accuracy, self._team, _PRODUCTS
-        self._sum = make_sum(self._rows, self.centers, *options, is_symmetric=square)
-        self.summation, self._symmetric = "fast", None
-        if isinstance(self._sum, DirectSum):
-            self.summation = "direct"
-            if square:
-                huge, share = self._sum.huge, self._team.share
-                self._symmetric = SymmetricSum(self._rows, self.epsilon, huge, share)
+        options = self.epsilon, summation, self.accuracy, self._team, PRODUCTS
+        self._use(make_sum(self._rows, self.centers, *options, is_symmetric=square), square)
         dtype = np.result_type(*(part.dtype for part in self._rows))
         super().__init__(dtype, (len(nodes), len(self.centers)))
 
@@ -178,6 +172,14 @@ class CollocationOperator(CheckedOperator):
                 matrix[some] = part[indices[some] - first].assemble(centers, self.epsilon)
             first += len(part)
         return matrix
+
+    def _use(self, summation: DirectSum | FastSum, is_symmetric: bool = False) -> None:
+        self._sum, self.summation, self._symmetric = summation, "fast", None
+        if isinstance(summation, DirectSum):
+            self.summation = "direct"
+            if is_symmetric:
+                huge, share = summation.huge, self._team.share
+                self._symmetric = SymmetricSum(self._rows, self.epsilon, huge, share)
 
     def _apply(self, block: Array) -> Array:
         return self._team.total(self._sum_for(block).apply(block))

@@ -27,18 +27,20 @@ class SurfaceSamples:
 
 
 @dataclass(frozen=True, eq=False)
-class _Pieces:
+class Pieces:
+    """Triangles that were cut from the faces of a surface."""
+
     faces: Array
     corners: Array  # (n, 3, 6): each corner's barycentric, then flat Cartesian, coordinates
     shares: Array  # the fraction of its face that a piece stands for
 
-    def __getitem__(self, index: Array) -> "_Pieces":
-        return _Pieces(self.faces[index], self.corners[index], self.shares[index])
+    def __getitem__(self, index: Array) -> "Pieces":
+        return Pieces(self.faces[index], self.corners[index], self.shares[index])
 
     @staticmethod
-    def join(parts: list["_Pieces"]) -> "_Pieces":
+    def join(parts: list["Pieces"]) -> "Pieces":
         columns = zip(*((part.faces, part.corners, part.shares) for part in parts), strict=True)
-        return _Pieces(*(np.concatenate(column) for column in columns))
+        return Pieces(*(np.concatenate(column) for column in columns))
 
     def centroids(self) -> Array:
         return (self.corners[:, 0, 3:] + self.corners[:, 1, 3:] + self.corners[:, 2, 3:]) / 3
@@ -48,13 +50,13 @@ class _Pieces:
         steps = self.corners[:, [1, 2, 0], 3:] - self.corners[:, [2, 0, 1], 3:]
         return np.sqrt(np.einsum("ijk,ijk->ij", steps, steps))
 
-    def bisected(self) -> "_Pieces":
+    def bisected(self) -> "Pieces":
         apex, rows = self.sides().argmax(axis=1), np.arange(len(self.faces))
         left, right = (apex + 1) % 3, (apex + 2) % 3
         middle = (self.corners[rows, left] + self.corners[rows, right]) / 2
         corners = np.repeat(self.corners, 2, axis=0)
         corners[2 * rows, left] = corners[2 * rows + 1, right] = middle
-        return _Pieces(np.repeat(self.faces, 2), corners, np.repeat(self.shares / 2, 2))
+        return Pieces(np.repeat(self.faces, 2), corners, np.repeat(self.shares / 2, 2))
 
 
 def sample_surface(
@@ -70,7 +72,8 @@ def sample_surface(
     With `cover`, pieces get a whole number of samples and so their exact
     area. That takes more samples, and integrates face-by-face jumps with far less noise.
     """
-    pieces = _subdivide(_whole_faces(surface, resolution, density, rng), resolution, density)
+    faces = whole_faces(surface, resolution, density, rng, _MANY_FACES)
+    pieces = subdivide(faces, resolution, min(np.sqrt(12 / density), 1.5))  # about two samples each
     centroids = pieces.centroids()
     areas = pieces.shares * surface.areas[pieces.faces]
     expected = density * areas / resolution.spacing(centroids) ** 2
@@ -84,19 +87,19 @@ def sample_surface(
     depth = np.sqrt(rng.random(len(chosen)))
     along = rng.random(len(chosen))
     mix = np.column_stack([1 - depth, depth * along, depth * (1 - along)])
-    faces = pieces.faces[chosen]
+    owners = pieces.faces[chosen]
     barycentric = np.einsum("ij,ijk->ik", mix, pieces.corners[chosen, :, :3])
-    points, normals, jacobians = surface.locate(faces, barycentric)
+    points, normals, jacobians = surface.locate(owners, barycentric)
     areas = jacobians * pieces.shares[chosen] / expected[chosen]
-    return SurfaceSamples(points, normals, faces, areas)
+    return SurfaceSamples(points, normals, owners, areas)
 
 
-def _whole_faces(
-    surface: Surface, resolution: Resolution, density: float, rng: np.random.Generator
-) -> _Pieces:
-    """Start from all faces, or from a fair draw of them where they outnumber the samples."""
+def whole_faces(
+    surface: Surface, resolution: Resolution, density: float, rng: np.random.Generator, many: int = 0
+) -> Pieces:
+    """Return all faces, or of more than `many` a fair draw where they outnumber the samples."""
     faces, shares = np.arange(len(surface.triangles)), np.ones(len(surface.triangles))
-    if len(faces) > _MANY_FACES:
+    if len(faces) > many:
         first, second, third = (surface.vertices[column] for column in surface.triangles.T)
         centroids = (first + second + third) / 3
         sizes = np.linalg.norm(first - second, axis=1) + np.linalg.norm(first - third, axis=1)
@@ -106,18 +109,17 @@ def _whole_faces(
         shares = 1 / chances[faces]
     barycentric = np.broadcast_to(np.eye(3), (len(faces), 3, 3))
     corners = np.concatenate([barycentric, surface.vertices[surface.triangles[faces]]], axis=2)
-    return _Pieces(faces, corners, shares)
+    return Pieces(faces, corners, shares)
 
 
-def _subdivide(pieces: _Pieces, resolution: Resolution, density: float) -> _Pieces:
-    """Bisect until a piece holds about two samples."""
-    limit = min(np.sqrt(12 / density), 1.5)
+def subdivide(pieces: Pieces, resolution: Resolution, limit: float) -> Pieces:
+    """Bisect until no side is longer than `limit` times the local spacing."""
     done = []
     while len(pieces.faces):
         large = pieces.sides().max(axis=1) > limit * resolution.spacing(pieces.centroids())
         done.append(pieces[~large])
         pieces = pieces[large].bisected()
-    return _Pieces.join(done)
+    return Pieces.join(done)
 
 
 def _systematic(expected: Array, rng: np.random.Generator) -> Array:

@@ -7,14 +7,16 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop.geometry.search.kd_tree import KDTree
 
-_GROWTH = 0.7  # of the spacing, per unit of distance from a seed
 
 
 class Resolution:
-    """A spacing that is `coarsest` except near the ``(n, 3)`` seeds, which have their own."""
+    """A spacing that is `coarsest` except near the ``(n, 3)`` seeds, which have their own.
 
-    def __init__(self, coarsest: float, seeds: Array, spacings: Array) -> None:
-        self.coarsest = coarsest
+    It gains `growth` for each unit of distance from a seed.
+    """
+
+    def __init__(self, coarsest: float, seeds: Array, spacings: Array, growth: float = 0.7) -> None:
+        self.coarsest, self._growth = coarsest, growth
         # One tree for each octave, or coarse seeds would hide a fine one behind them.
         octaves = np.floor(np.log2(spacings / coarsest))
         self._seeds = [
@@ -38,5 +40,5 @@ class Resolution:
         for tree, spacings in self._seeds if len(points) else ():
             distances, nearest = (part.reshape(-1) for part in tree.query(points))
             own = spacings[nearest]
-            result = np.minimum(result, own + _GROWTH * np.maximum(distances - own, 0))
+            result = np.minimum(result, own + self._growth * np.maximum(distances - own, 0))
         return result

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import numpy as np
-
 from mqop._base.checks import Array, as_count
 from mqop.solvers.regularization.checks import choose
 from mqop.solvers.regularization.diagnosis import conclude
 from mqop.solvers.regularization.filters import Iteration
 from mqop.solvers.regularization.golub_kahan import GolubKahan
+from mqop.solvers.regularization.iterates import Iterate
 from mqop.solvers.regularization.problem import pose
 from mqop.solvers.regularization.result import SolverResult
 from mqop.solvers.regularization.rules import GCV, LCURVE, SAFETY, as_rule
@@ -84,19 +83,10 @@ class _WithIterate(GolubKahan):
         super().advance()
         if self.kept >= self.capacity or self.steps == steps:
             return
-        (alpha, beta), z = self._columns[-1], self.right.newest
         if not steps:
-            self._x, self._direction = np.zeros_like(z), np.zeros_like(z)
-            self._rotation = -1.0, 0.0, self._data[0]
-        # A plane rotation turns the new column of C into (θ, ρ), and the data's entry into c·φ̄.
-        cosine, sine, phi_bar = self._rotation
-        theta, rho_bar = sine * alpha, -cosine * alpha
-        rho = np.hypot(rho_bar, beta)
-        self._rotation = rho_bar / rho, beta / rho, beta / rho * phi_bar
-        self._direction = (z - theta * self._direction) / rho
-        self._x += rho_bar / rho * phi_bar * self._direction
+            self._iterate = Iterate(self._data[0], self.right.newest)
+        self._iterate.extend(*self._columns[-1], self.right.newest)
 
     def _combine(self, y: Array) -> Array:
-        return (
-            self.right.whole(self._x) if self.kept < len(y) == self.steps else super()._combine(y)
-        )
+        is_last = self.kept < len(y) == self.steps
+        return self.right.whole(self._iterate.x) if is_last else super()._combine(y)

@@ -1,0 +1,94 @@
+"""The Fourier transforms behind the products on a lattice. Lengths are in spacings."""
+
+import numpy as np
+from scipy.special import erfc, kv
+
+from mqop._base.checks import Array
+from mqop._base.communicator import Communicator
+from mqop.kernels.spline_nodes import REACH, stencils
+from mqop.operators.lattice.convolution import Side, shares, waves
+from mqop.operators.lattice.layout import FLATNESS, REFINEMENT, Lattice, ticks
+from mqop.operators.lattice.spline_rows import held_planes
+
+# Beyond the distances that a product uses, the multiquadric fades over this many spacings. That is
+# smooth enough, on the grid, to leave only rounding error.
+_FADE, _STEEPNESS = 16, 5.0
+_RADII = 4096  # the bell's profile is interpolated between this many frequencies
+
+
+def frequencies(period: float) -> Array:
+    """Return the frequencies up to the grid's limit of a function that changes sign each period."""
+    count = int(np.ceil(period * REFINEMENT / 2))
+    return np.pi * REFINEMENT * (np.arange(count) + 0.5) / count
+
+
+def grid_side(lattice: Lattice, axes: list[Array], ranks: Communicator, dtype: type) -> Side:
+    """Return the side on which a spectrum becomes the coefficients of its spline."""
+    matrices = []
+    for xi, count in zip(axes, lattice.grid_shape, strict=True):
+        distances = np.arange(-REACH, REACH + 1)
+        blur = np.cos(np.outer(xi / REFINEMENT, distances)) @ stencils()[0, np.abs(distances)]
+        matrices.append(waves(xi, ticks(count) / REFINEMENT) / blur.repeat(2)[:, None])
+    return Side.of(matrices, held_planes(lattice, ranks), dtype)
+
+
+def bell(x: Array, y: Array, z: Array) -> Array:
+    """Return the transform of ``D²φ`` at frequencies other than zero, which broadcast.
+
+    D is the seven-point Laplacian, whose transform is ``−d = −Σ(2 − 2·cos ξᵢ)``. That of φ is
+    ``−4πε·ζ²K₂(ζ)/|ξ|⁴``, with ``ζ = |ξ|/ε``.
+    """
+    squares = x**2 + y**2 + z**2
+    d = sum(4 * np.sin(xi / 2) ** 2 for xi in (x, y, z))
+    return _profile(np.sqrt(squares)) * (d / squares) ** 2
+
+
+def _profile(radii: Array) -> Array:
+    return -4 * np.pi * FLATNESS * np.exp(np.interp(radii, *_LOG_PROFILE))
+
+
+def _log_profile() -> tuple[Array, Array]:
+    radii = np.linspace(1e-6, np.sqrt(3) * np.pi * REFINEMENT, _RADII)
+    return radii, np.log((radii / FLATNESS) ** 2 * kv(2, radii / FLATNESS))
+
+
+_LOG_PROFILE = _log_profile()
+
+
+def bell_kernel(axes: list[Array], ranks: Communicator, dtype: type) -> Array:
+    """Return this rank's kernel for a sum of bells, which decay so fast that they may repeat."""
+    x, y, z = axes
+    mine = shares(len(y), ranks)[ranks.rank]
+    kernel = np.empty((len(mine), len(x), len(z)), dtype)
+    scale = np.prod([2 * xi[0] / np.pi for xi in axes])
+    for plane, index in zip(kernel, mine, strict=True):
+        plane[:] = scale * bell(x[:, None], y[index], z)
+    return kernel
+
+
+def multiquadric_axes(lattice: Lattice) -> list[Array]:
+    """Return the frequencies for a sum of multiquadrics, which grow and so need a long period."""
+    return [frequencies(2 * (reach + _FADE)) for reach in _reaches(lattice)]
+
+
+def multiquadric_kernel(lattice: Lattice, ranks: Communicator) -> Array:
+    """Return this rank's kernel that interpolates the faded multiquadric on the grid."""
+    transforms, squares = [], []
+    for xi, reach in zip(multiquadric_axes(lattice), _reaches(lattice), strict=True):
+        places = (np.arange(len(xi)) + 0.5) / REFINEMENT
+        fade = erfc(_STEEPNESS * (2 * (places - reach) / _FADE - 1)) / 2
+        transforms.append(2 / len(xi) * np.cos(np.outer(xi, places)) * fade)
+        squares.append((FLATNESS * places) ** 2)
+    (tx, ty, tz), (x, y, z) = transforms, squares
+    ty = ty[shares(len(y), ranks)[ranks.rank]]
+    kernel = np.empty((len(ty), len(x), len(z)))
+    for index, square in enumerate(x):
+        kernel[:, index] = ty @ np.sqrt(1 + square + y[:, None] + z) @ tz.T
+    for plane in kernel:
+        plane[:] = tx @ plane
+    return kernel
+
+
+def _reaches(lattice: Lattice) -> Array:
+    """Return the greatest distance along each axis from a centre to a point of the grid."""
+    return (np.array(lattice.shape) - 1 + (np.array(lattice.grid_shape) - 1) / REFINEMENT) / 2
