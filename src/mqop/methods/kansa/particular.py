@@ -1,7 +1,8 @@
 """Multiquadrics for a particular solution of ``Δu + k²u = f``, which need meet no wall.
 
 Fundamental solutions cannot hold a volume source, so they add these to their basis: the method of
-particular solutions (Golberg and Chen, 1999). Both kinds are fitted together.
+particular solutions (Golberg and Chen, 1999). Both kinds are fitted together. Kansa collocation
+takes these alone, and fits them to the wall too.
 """
 
 from dataclasses import dataclass, replace
@@ -14,14 +15,15 @@ from mqop.geometry.sampling.thinning import spread
 from mqop.geometry.search.kd_tree import spacing
 from mqop.geometry.vectors import unit
 from mqop.methods.kansa.octree import Octree
+from mqop.methods.least_squares.equations import Equations, in_interior
 from mqop.methods.least_squares.layout import Residual, bulk
 from mqop.methods.least_squares.planning import digits
 from mqop.methods.least_squares.sampling import Seeds
 from mqop.model import Helmholtz
 
-# (share of the centres, how far they spill beyond the domain in diameters). The wide set holds
-# the nearly polynomial part of a field to full precision; the close one holds its detail.
-_SPILLS = ((0.2, 1.5), (0.8, 0.2))
+# A wide set of centres holds the nearly polynomial part of a field to full precision, and a close
+# one holds its detail. They spill this many diameters beyond the domain.
+_WIDE_SHARE, _WIDE_SPILL, _CLOSE_SPILL = 0.2, 1.5, 0.2
 _FLATNESS = 0.14  # ε times the spacing; tuned, with the spills, on waves and Gaussians in boxes
 _VOXEL_FLATNESS = 0.4  # a small cluster has no centres to spill, so it must be less flat
 _CANDIDATES, _ORIGINS = 8, 500  # random points for each centre, and the points that they spill from
@@ -47,16 +49,17 @@ class Particular:
     def __len__(self) -> int:
         return self.count + len(self.octree)
 
-    def centers(self, domain: Domain, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Return the ``(M, 3)`` centres and their ``(M,)`` shape parameters."""
+    def centers(
+        self, domain: Domain, rng: np.random.Generator, close: tuple[Array, float] | None = None
+    ) -> tuple[Array, Array]:
+        """Return the ``(M, 3)`` centres and their ``(M,)`` shape parameters.
+
+        `close` may give some of the `count` centres, with their ε. The rest are the wide set.
+        """
         parts = [(middles, _VOXEL_FLATNESS / size) for middles, size in self.octree.voxels()]
-        for share, spill in _SPILLS:
-            wanted = max(round(share * self.count), 2)
-            inside = domain.sample_interior(_ORIGINS, int(rng.integers(2**31)))
-            inside = inside[rng.integers(len(inside), size=_CANDIDATES * wanted)]
-            radii = spill * domain.diameter * rng.random((len(inside), 1)) ** (1 / 3)
-            chosen = spread(inside + radii * unit(rng.normal(size=inside.shape)), wanted)
-            parts.append((chosen, _FLATNESS / float(np.median(spacing(chosen)))))
+        wide = self.count - len(close[0]) if close else round(_WIDE_SHARE * self.count)
+        parts.append(_spilled(domain, wide, _WIDE_SPILL, rng))
+        parts.append(close or _spilled(domain, self.count - wide, _CLOSE_SPILL, rng))
         centers, epsilons = zip(*parts, strict=True)
         return np.vstack(centers), np.repeat(epsilons, [len(part) for part in centers])
 
@@ -66,10 +69,25 @@ class Particular:
         depths = self.octree.leaves(points)[0]
         return np.where(depths, np.minimum(self.octree.size / 2.0**depths, coarsest), coarsest)
 
+    def equations(self, problem: Helmholtz, rng: np.random.Generator, *, check: bool) -> Equations:
+        """Return the differential equation at new points, to fit or to check these functions."""
+        points, volumes = self.octree.sample(problem.domain, self.count, rng, check=check)
+        return in_interior(problem, points, volumes, self.spacings(problem.domain, points))
+
+    def equations_at(self, problem: Helmholtz, points: Array) -> Equations:
+        """Return it at the caller's points, which weigh at most as much as our own."""
+        each = problem.domain.volume / max(len(points), 2 * self.count)
+        volumes = np.broadcast_to(each, len(points))
+        return in_interior(problem, points, volumes, self.spacings(problem.domain, points))
+
     def seeds(self) -> Seeds:
         """Return the voxels, near which the wall must be sampled finely too."""
         parts = (Seeds(points, np.full(len(points), size)) for points, size in self.octree.voxels())
         return sum(parts, Seeds())
+
+    def grown(self) -> "Particular":
+        """Add centres all over."""
+        return replace(self, count=int(_GROWTH * self.count))
 
     def refined(self, domain: Domain, inside: Residual, unknowns: int, slow: bool) -> "Particular":
         """Add centres all over, or split the voxels that hold a local residual.
@@ -86,9 +104,20 @@ class Particular:
             return volumes[bulk(values, share)].sum() < _LOCAL_VOLUME * domain.volume
 
         if not (local(squares, _MOST_OF_RESIDUAL) and (slow or local(sources, _MOST_OF_SOURCE))):
-            return replace(self, count=int(_GROWTH * self.count))
+            return self.grown()
         worst = np.argsort(-squares)[: max(unknowns // _UNKNOWNS_PER_SPLIT, _FEWEST_SPLITS)]
         return Particular(int(_SIDE_GROWTH * self.count), self.octree.refined(*leaves[worst].T))
+
+
+def _spilled(
+    domain: Domain, count: int, spill: float, rng: np.random.Generator
+) -> tuple[Array, float]:
+    """Return centres that are spread up to `spill` diameters beyond the domain, and their ε."""
+    inside = domain.sample_interior(_ORIGINS, int(rng.integers(2**31)))
+    inside = inside[rng.integers(len(inside), size=_CANDIDATES * count)]
+    radii = spill * domain.diameter * rng.random((len(inside), 1)) ** (1 / 3)
+    chosen = spread(inside + radii * unit(rng.normal(size=inside.shape)), count)
+    return chosen, _FLATNESS / float(np.median(spacing(chosen)))
 
 
 def first_count(problem: Helmholtz, tol: float) -> int:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop.geometry import Domain, Nodes
 from mqop.geometry.sampling.quadrature import SurfaceSamples, sample_surface
 from mqop.geometry.sampling.resolution import Resolution
 from mqop.geometry.sampling.thinning import keep_apart
@@ -70,6 +71,15 @@ def wall_to_check(
         return _of_cloud(problem.walls.probes, *cloud_to_check(len(problem.walls.probes.faces)))
     resolution = resolution.at_most(np.sqrt(CHECK_DENSITY * domain.area / _LEAST_CHECKED))
     return sample_surface(domain.surface, resolution, CHECK_DENSITY, rng, cover=True)
+
+
+def wall_given(
+    domain: Domain, nodes: Nodes, resolution: Resolution, density: float
+) -> SurfaceSamples:
+    """Move the caller's nodes onto the wall. They weigh at most as much as those of `density`."""
+    points, normals, faces = domain.closest(nodes.boundary)
+    areas = np.minimum(domain.area / max(len(faces), 1), resolution.spacing(points) ** 2 / density)
+    return SurfaceSamples(points, normals, faces, areas)
 
 
 def cloud_to_fit(size: int, most: float, rng: np.random.Generator) -> tuple[Array, Array]:

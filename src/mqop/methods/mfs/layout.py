@@ -12,15 +12,20 @@ from mqop.geometry.sampling.resolution import Resolution
 from mqop.methods.interface import Request
 from mqop.methods.kansa.octree import Octree
 from mqop.methods.kansa.particular import Particular, first_count
+from mqop.methods.least_squares.equations import Equations, on_boundary
 from mqop.methods.least_squares.estimate import gains
 from mqop.methods.least_squares.expansion import Expansion
+from mqop.methods.least_squares.fitting import factorize, residual
 from mqop.methods.least_squares.layout import Fit, Report, Round
 from mqop.methods.least_squares.planning import digits
 from mqop.methods.least_squares.rounding import damping_for
-from mqop.methods.least_squares.sampling import wall_features, wall_to_check, wall_to_fit
+from mqop.methods.least_squares.sampling import (
+    wall_features,
+    wall_given,
+    wall_to_check,
+    wall_to_fit,
+)
 from mqop.methods.least_squares.search import gained
-from mqop.methods.mfs.equations import Equations, in_interior, on_boundary
-from mqop.methods.mfs.fitting import factorize, residual
 from mqop.methods.mfs.placement import LocalSources, mirror_images, on_auxiliary_surface
 from mqop.methods.mfs.refinement import local_sources
 from mqop.methods.narrow_data import finest_wavenumber, source_varies
@@ -102,7 +107,7 @@ class Sources:
         wall = wall_to_fit(
             problem, resolution, _LOCAL_DENSITY if self.graded else _EVEN_DENSITY, rng
         )
-        fitted = self._equations(problem, resolution, wall, self._inside(problem, rng, False))
+        fitted = self._equations(problem, resolution, wall, rng, check=False)
         if given is not None:
             fitted += self._at_given(problem, resolution, given)
         progress = partial(report, "fitting" if given is None else "collocating the given nodes")
@@ -112,7 +117,7 @@ class Sources:
         report("checking", 0)
         amplification = gains(basis, partial(qr.solve, adjoint=True), points)
         wall = wall_to_check(problem, resolution, rng)
-        fresh = self._equations(problem, resolution, wall, self._inside(problem, rng, True))
+        fresh = self._equations(problem, resolution, wall, rng, check=True)
         residuals = [residual(basis, x, rows, ranks) for rows in fresh]
         expansion = Expansion(basis, x, problem.free_field())
         return Fit(expansion, nodes, amplification, wall, residuals)
@@ -166,43 +171,26 @@ class Sources:
             return Basis(problem.k, sources=sources)
         return Basis(problem.k, *self.particular.centers(domain, rng), sources)
 
-    def _inside(
-        self, problem: Helmholtz, rng: np.random.Generator, check: bool
-    ) -> tuple[Array, Array] | None:
-        if self.particular is None:
-            return None
-        return self.particular.octree.sample(
-            problem.domain, self.particular.count, rng, check=check
-        )
-
     def _equations(
         self,
         problem: Helmholtz,
         resolution: Resolution,
         wall: SurfaceSamples,
-        inside: tuple[Array, Array] | None,
+        rng: np.random.Generator,
+        *,
+        check: bool,
     ) -> list[Equations]:
-        """Return the equations on the wall, then those at the points and volumes `inside`."""
-        result = [on_boundary(problem, wall, resolution.spacing(wall.points))]
-        if self.particular is not None and inside is not None:
-            spacings = self.particular.spacings(problem.domain, inside[0])
-            result.append(in_interior(problem, *inside, spacings))
-        return result
+        """Return the equations on the wall, then those at new points inside."""
+        inside = [self.particular.equations(problem, rng, check=check)] if self.particular else []
+        return [on_boundary(problem, wall, resolution), *inside]
 
     def _at_given(
         self, problem: Helmholtz, resolution: Resolution, nodes: Nodes
     ) -> list[Equations]:
-        """Return the equations at the caller's nodes, which weigh at most as much as our own."""
-        domain = problem.domain
-        points, normals, faces = domain.closest(nodes.boundary)
-        own = resolution.spacing(points) ** 2 / _EVEN_DENSITY
-        areas = np.minimum(domain.area / max(len(faces), 1), own)
-        inside = None
-        if self.particular is not None:
-            count = max(len(nodes.interior), 2 * self.particular.count)
-            inside = nodes.interior, np.full(len(nodes.interior), domain.volume / count)
-        wall = SurfaceSamples(points, normals, faces, areas)
-        return [part for part in self._equations(problem, resolution, wall, inside) if len(part)]
+        """Return the equations at the caller's nodes."""
+        wall = wall_given(problem.domain, nodes, resolution, _EVEN_DENSITY)
+        inside = [self.particular.equations_at(problem, nodes.interior)] if self.particular else []
+        return [part for part in (on_boundary(problem, wall, resolution), *inside) if len(part)]
 
 
 def rows_from(given: Nodes, has_volume_source: bool) -> int:

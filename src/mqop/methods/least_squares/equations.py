@@ -7,6 +7,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop.geometry.sampling.quadrature import SurfaceSamples
+from mqop.geometry.sampling.resolution import Resolution
 from mqop.model import Helmholtz
 from mqop.operators.basis import Basis
 
@@ -76,9 +77,10 @@ def _mix(p: Array, first: Array, q: Array, second: Array) -> Array:
     return p[:, None] * first + q[:, None] * second
 
 
-def on_boundary(problem: Helmholtz, samples: SurfaceSamples, spacings: Array) -> Equations:
+def on_boundary(problem: Helmholtz, samples: SurfaceSamples, resolution: Resolution) -> Equations:
     """Return the boundary conditions, for the field less the free fields of its point sources."""
-    points, normals, lengths = samples.points, samples.normals, spacings / 2
+    points, normals = samples.points, samples.normals
+    lengths = resolution.spacing(points) / 2
     a, b, g = problem.coefficients(points, normals, samples.faces)
     size = np.abs(a) * lengths + np.abs(b)
     a, b, g = a / size, b / size, g / size
@@ -87,6 +89,8 @@ def on_boundary(problem: Helmholtz, samples: SurfaceSamples, spacings: Array) ->
 
 
 def in_interior(problem: Helmholtz, points: Array, volumes: Array, spacings: Array) -> Equations:
-    """Return the differential equation."""
-    zero, one = np.broadcast_to(0.0, len(points)), np.broadcast_to(1.0, len(points))
-    return Equations(points, None, zero, one, problem.volume_source(points), volumes, spacings / 2)
+    """Return the differential equation. Where k varies, `a` is what k² exceeds the basis's by."""
+    a, b = np.broadcast_to(0.0, len(points)), np.broadcast_to(1.0, len(points))
+    if problem.varies:
+        a = problem.wavenumber(points) ** 2 - problem.k**2
+    return Equations(points, None, a, b, problem.volume_source(points), volumes, spacings / 2)

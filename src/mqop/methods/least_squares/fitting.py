@@ -6,9 +6,9 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.communicator import Communicator
+from mqop.methods.least_squares.equations import Equations
 from mqop.methods.least_squares.layout import Residual
 from mqop.methods.least_squares.planning import ROWS_AT_A_TIME
-from mqop.methods.mfs.equations import Equations
 from mqop.operators.basis import Basis, product
 from mqop.solvers.sketching.rowwise_qr import RowwiseQR
 
@@ -27,7 +27,7 @@ def factorize(
     parts = [part[ranks.share] for whole in equations for part in whole.by_dtype()]
     # Real rows go first, since the factor costs a quarter as much while it stays real.
     parts.sort(key=lambda part: bool(part.a.imag.any() or part.b.imag.any()))
-    dtype = np.result_type(basis.k, *(part.g for part in equations))
+    dtype = np.result_type(basis.k, *(array for part in equations for array in (part.a, part.g)))
     norms = _column_norms(basis, equations)
     qr = RowwiseQR(damping * norms / np.sqrt(ranks.size), 1, dtype)
     total, done = sum(map(len, parts)), 0
