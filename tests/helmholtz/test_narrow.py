@@ -45,7 +45,7 @@ def test_a_tiny_volume_source_beside_a_wave():
         return green_error(rest, at) / 4
 
     solved(problem, true_error)
-    flagged(problem, basis="multiquadric")
+    solved(problem, true_error, basis="multiquadric")
 
 
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])

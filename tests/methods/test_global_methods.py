@@ -27,6 +27,7 @@ from mqop.helmholtz.solver import make_request
 from mqop.methods import kansa, mfs
 from mqop.methods.interface import Request
 from mqop.methods.kansa.square import solve_square
+from mqop.methods.least_squares.equations import Equations
 
 BOTH = pytest.mark.parametrize("method", [mfs, kansa], ids=["sources", "multiquadric"])
 RIGID = mqop.Neumann(0)
@@ -191,16 +192,16 @@ def test_given_nodes_may_crowd_in_a_corner_and_repeat(basis):
     assert error(mqop.solve(exact.problem(CUBE), nodes=nodes, basis=basis), exact.u) < 1e-3
 
 
-def test_multiquadrics_never_assemble_all_rows(monkeypatch):
-    assembled, rows = [], mqop.CollocationOperator.rows
+def test_multiquadrics_never_assemble_the_given_rows(monkeypatch):
+    assembled, entries = [], Equations.entries
 
-    def counting(self, indices):
-        assembled.append(len(indices))
-        return rows(self, indices)
+    def counting(self, basis):
+        assembled.append(len(self))
+        return entries(self, basis)
 
-    monkeypatch.setattr(mqop.CollocationOperator, "rows", counting)
-    u = mqop.solve(plane_wave(2).problem(CUBE), tol=1e-2, nodes=20_000, basis="multiquadric")
-    assert u.nodes > 20_000
+    monkeypatch.setattr(Equations, "entries", counting)
+    u = mqop.solve(plane_wave(2).problem(CUBE), tol=1e-2, nodes=200_000, basis="multiquadric")
+    assert u.nodes > 200_000
     assert 0 < sum(assembled) < u.nodes / 2
 
 

@@ -43,6 +43,9 @@ _ON_WALL, _WALL_DENSITY = 1 / 3, 3.0
 # The differential equation is imposed on the wall too, since its residual peaks there otherwise
 # (Fedoseyev, Friedman and Kansa, 2002). Those rows stand for a layer this many spacings thick.
 _LAYER = 0.25
+# Damping sets a floor under the residual of flat multiquadrics, and beside a re-entrant edge the
+# estimate is some thousand times that residual. So they are damped as for a tighter tolerance.
+_HEADROOM = 1000
 # The sums, their vectors and the Krylov basis, for each node inside and on the boundary.
 _BYTES_INSIDE, _BYTES_ON_WALL = 300, 600
 
@@ -101,7 +104,8 @@ class Multiquadrics:
             in_interior(problem, wall.points, _LAYER * spacings * wall.areas, spacings),
             functions.equations(problem, rng, check=False),
         ]
-        qr = factorize(basis, own, damping_for(request.tol), ranks, partial(report, "fitting"))
+        damping = damping_for(request.tol / _HEADROOM)
+        qr = factorize(basis, own, damping, ranks, partial(report, "fitting"))
         x, nodes = qr.solution()[:, 0], sum(map(len, own))
         if given:
             wall = wall_given(domain, given, resolution, _WALL_DENSITY)

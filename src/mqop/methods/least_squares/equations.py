@@ -11,6 +11,9 @@ from mqop.geometry.sampling.resolution import Resolution
 from mqop.model import Helmholtz
 from mqop.operators.basis import Basis
 
+# Points at which the problem's functions are called at a time, which bounds their temporaries.
+_CHUNK = 2**18
+
 
 @dataclass(frozen=True, eq=False)
 class Equations:
@@ -91,6 +94,8 @@ def on_boundary(problem: Helmholtz, samples: SurfaceSamples, resolution: Resolut
 def in_interior(problem: Helmholtz, points: Array, volumes: Array, spacings: Array) -> Equations:
     """Return the differential equation. Where k varies, `a` is what k² exceeds the basis's by."""
     a, b = np.broadcast_to(0.0, len(points)), np.broadcast_to(1.0, len(points))
+    chunks = np.split(points, range(_CHUNK, len(points), _CHUNK))
     if problem.varies:
-        a = problem.wavenumber(points) ** 2 - problem.k**2
-    return Equations(points, None, a, b, problem.volume_source(points), volumes, spacings / 2)
+        a = np.concatenate([problem.wavenumber(some) ** 2 - problem.k**2 for some in chunks])
+    f = np.concatenate([problem.volume_source(some) for some in chunks])
+    return Equations(points, None, a, b, f, volumes, spacings / 2)
