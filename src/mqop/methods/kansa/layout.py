@@ -46,8 +46,9 @@ _LAYER = 0.25
 # Damping sets a floor under the residual of flat multiquadrics, and beside a re-entrant edge the
 # estimate is some thousand times that residual. So they are damped as for a tighter tolerance.
 _HEADROOM = 1000
-# The sums, their vectors and the Krylov basis, for each node inside and on the boundary.
-_BYTES_INSIDE, _BYTES_ON_WALL = 300, 600
+# The sums, their vectors and the Krylov basis, for each node inside and on the boundary, and for
+# each node in the sum of one depth of the octree.
+_BYTES_INSIDE, _BYTES_ON_WALL, _BYTES_PER_DEPTH = 300, 600, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,8 @@ class Multiquadrics:
         return replace(self, functions=Particular(min(count, most - len(octree)), octree))
 
     def bytes_for(self, given: Nodes) -> float:
-        return _BYTES_INSIDE * len(given.interior) + _BYTES_ON_WALL * len(given.boundary)
+        local = _BYTES_PER_DEPTH * len(self.functions.octree.split) * len(given)
+        return _BYTES_INSIDE * len(given.interior) + _BYTES_ON_WALL * len(given.boundary) + local
 
     def fit(self, request: Request, given: Nodes | None, points: Array, report: Report) -> Fit:
         problem, ranks, functions = request.problem, request.ranks, self.functions
@@ -97,7 +99,8 @@ class Multiquadrics:
         epsilon = _FLATNESS / float(np.median(spacing(close)))
         basis = Basis(problem.k, *functions.centers(domain, rng, (close, epsilon)))
 
-        wall = wall_to_fit(problem, resolution, _WALL_DENSITY, rng)
+        # A narrow face, such as the rim of a plate, needs more nodes than its area would get.
+        wall = wall_to_fit(problem, resolution, _WALL_DENSITY, rng, cover=True)
         spacings = functions.spacings(domain, wall.points)
         own = [
             on_boundary(problem, wall, resolution),

@@ -51,12 +51,17 @@ def wall_features(problem: Helmholtz, spacing: float) -> Seeds:
 
 
 def wall_to_fit(
-    problem: Helmholtz, resolution: Resolution, density: float, rng: np.random.Generator
+    problem: Helmholtz,
+    resolution: Resolution,
+    density: float,
+    rng: np.random.Generator,
+    *,
+    cover: bool = False,
 ) -> SurfaceSamples:
-    """Draw `density` points for each square of the local spacing."""
+    """Draw `density` points for each square of the local spacing. `cover` adds narrow faces."""
     domain = problem.domain
     if domain.surface is not None:
-        return sample_surface(domain.surface, resolution, density, rng)
+        return sample_surface(domain.surface, resolution, density, rng, cover=cover)
     pool = problem.walls.probes
     wanted = density * np.sum(pool.areas / resolution.spacing(pool.points) ** 2)
     return _of_cloud(pool, *cloud_to_fit(len(pool.faces), _CLOUD_SURPLUS * wanted, rng))
