@@ -75,6 +75,11 @@ def test_a_smooth_field_passes_beside_a_re_entrant_edge():
     check(plane_wave(2).problem(l_room()), plane_wave(2), 1e-3)
 
 
+def test_the_rim_of_a_thin_plate_is_held():
+    plate = mqop.box([0, 0, 0], [2, 2, 0.02])
+    check(plane_wave(3).problem(plate, "neumann"), plane_wave(3), 1e-3)
+
+
 @pytest.mark.parametrize("nodes", [None, 5000])
 def test_a_loss_in_part_of_the_domain_with_real_data(nodes):
     """The largest k is real, and so is the wall's row, yet the matrix is complex."""

@@ -39,10 +39,10 @@ _ALONG_SIDE, _PER_DIGIT, _PER_RADIAN = 4.0, 0.9, 0.4
 # them near an error of 1e-7, and this share of far flatter ones carries on from there.
 _FLATNESS, _WIDE_SHARE = 0.13, 0.15
 # About a third of the centres act on the wall, and each of those gets this many nodes there.
-_ON_WALL, _WALL_DENSITY = 1 / 3, 3.0
+_ON_WALL, _WALL_DENSITY = 1 / 3, 4.5
 # The differential equation is imposed on the wall too, since its residual peaks there otherwise
 # (Fedoseyev, Friedman and Kansa, 2002). Those rows stand for a layer this many spacings thick.
-_LAYER = 0.25
+_LAYER, _LAYER_DENSITY = 0.25, 2.0
 # Damping sets a floor under the residual of flat multiquadrics, and beside a re-entrant edge the
 # estimate is some thousand times that residual. So they are damped as for a tighter tolerance.
 _HEADROOM = 1000
@@ -101,10 +101,11 @@ class Multiquadrics:
 
         # A narrow face, such as the rim of a plate, needs more nodes than its area would get.
         wall = wall_to_fit(problem, resolution, _WALL_DENSITY, rng, cover=True)
-        spacings = functions.spacings(domain, wall.points)
+        layer = wall_to_fit(problem, resolution, _LAYER_DENSITY, rng)
+        spacings = functions.spacings(domain, layer.points)
         own = [
             on_boundary(problem, wall, resolution),
-            in_interior(problem, wall.points, _LAYER * spacings * wall.areas, spacings),
+            in_interior(problem, layer.points, _LAYER * spacings * layer.areas, spacings),
             functions.equations(problem, rng, check=False),
         ]
         damping = damping_for(request.tol / _HEADROOM)
