@@ -1,6 +1,7 @@
 """Refit multiquadrics to any number of further equations, by HKT on matrix-free products."""
 
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -40,7 +41,7 @@ def refit(
     ]
 
     def apply(x: Array) -> Array:
-        return ranks.total(sum(part.apply(x[own, None])[:, 0] for own, part in sums))
+        return ranks.total(reduce(np.add, (part.apply(x[own, None])[:, 0] for own, part in sums)))
 
     def adjoint(r: Array) -> Array:
         total, column = np.empty(len(basis), misfit.dtype), r.conj().reshape(-1, 1)
