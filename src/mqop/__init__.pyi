@@ -31,6 +31,7 @@ from .model import Velocity as Velocity
 from .operators import CollocationOperator as CollocationOperator
 from .operators import evaluate as evaluate
 from .operators import evaluate_gradient as evaluate_gradient
+from .operators.lattice.operator import fourier_preconditioner as fourier_preconditioner
 from .solvers import SolverResult as SolverResult
 from .solvers import arnoldi as arnoldi
 from .solvers import golub_kahan as golub_kahan

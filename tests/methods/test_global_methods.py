@@ -111,7 +111,7 @@ def test_many_interior_nodes_are_cheaper_for_multiquadrics_only_if_they_enter_eq
 def test_with_a_fallback_rough_data_are_given_up_at_once(method, soft):
     problem, truth = driven_face(2, soft)
     seen = []
-    answer = method.solve(ask(problem, has_fallback=True, callback=seen.append))
+    answer = method.solve(ask(problem, patience=1.0, callback=seen.append))
     assert len({step.unknowns for step in seen}) <= 2
     assert answer.reason
     assert answer.estimate > true_error(answer, truth) > 1e-3
@@ -119,7 +119,7 @@ def test_with_a_fallback_rough_data_are_given_up_at_once(method, soft):
 
 def test_a_fallback_does_not_cut_a_smooth_search_short():
     exact = spherical_wave(3)
-    answer = mfs.solve(ask(exact.problem(CUBE, "neumann"), 1e-7, has_fallback=True))
+    answer = mfs.solve(ask(exact.problem(CUBE, "neumann"), 1e-7, patience=1.0))
     assert true_error(answer, exact.u) < answer.estimate <= 1e-7
 
 

@@ -1,5 +1,6 @@
 """The ranks that share one adaptive solve, or a single process alone."""
 
+import math
 import platform
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,13 @@ class Communicator:
 
     def joined(self, mine: Array) -> Array:
         """Return the ranks' arrays, one after another."""
-        return mine if self.size == 1 else np.concatenate(self.comm.allgather(mine))
+        if self.size == 1:
+            return mine
+        lengths, kinds = zip(*self.comm.allgather((len(mine), mine.dtype)), strict=True)
+        whole = np.empty((sum(lengths), *mine.shape[1:]), np.result_type(*kinds))
+        counts = np.multiply(lengths, math.prod(mine.shape[1:]))
+        self.comm.Allgatherv(np.ascontiguousarray(mine, whole.dtype), (whole, counts))
+        return whole
 
     def transposed(self, mine: Array, split: Array, joined: Array, axis: int) -> Array:
         """Divide an array along `axis`, 0 or 1, that is now divided along the other of the two.
@@ -71,3 +79,10 @@ class Communicator:
         whole = np.zeros((count, *mine.shape[1:]), mine.dtype)
         whole[self.share] = mine
         return self.total(whole)
+
+
+def as_ranks(comm: Any) -> Communicator:
+    """Check a caller's communicator."""
+    if comm is not None and not hasattr(comm, "Get_rank"):
+        raise InputError(f"comm must be an mpi4py communicator or None, not {comm!r:.60}.")
+    return Communicator(comm)

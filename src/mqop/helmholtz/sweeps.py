@@ -94,9 +94,9 @@ def _as_band(
     request = make_request(problems[order[-1]], *given)  # type: ignore[arg-type]
     if METHODS["patches"].obstacle(request):
         return
-    quickest = ranked(request, basis)[0]
+    quickest, seconds = ranked(request, basis)[0]
     solves = _BAND_COST + _FREQUENCY_COST * len(order)
-    if len(order) * METHODS[quickest].cost(request) < solves * METHODS["patches"].cost(request):
+    if len(order) * seconds < solves * METHODS["patches"].cost(request):
         return
 
     mine = order[
@@ -116,7 +116,7 @@ def _as_band(
             if isinstance(outcome, tuple):
                 for index, answer in outcome[0].items():
                     # Where another method suits a single solve better, it takes over the failures.
-                    if answer.estimate <= request.tol or quickest == "patches":
+                    if answer.estimate <= request.tol or quickest is METHODS["patches"]:
                         u = solution_of(problems[index], request.tol, answer, "patches")
                         yield Finished(index, u, outcome[1], False)
         _raise_first(outcomes)

@@ -1,5 +1,6 @@
 """What every discretization offers to `solve`."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
@@ -39,8 +40,8 @@ class Request:
         The caller's own collocation nodes.
     enough
         Says whether an answer will do, although its estimate is above `tol`.
-    has_fallback
-        Whether another method can take over, so that slow progress is a reason to stop.
+    patience
+        The seconds after which another method had better take over. It is infinite if none can.
     """
 
     problem: Helmholtz
@@ -51,7 +52,12 @@ class Request:
     callback: Callable[[Progress], None] | None = None
     nodes: Nodes | None = None
     enough: Callable[[Answer], bool] = lambda _: False
-    has_fallback: bool = False
+    patience: float = math.inf
+
+    @property
+    def has_fallback(self) -> bool:
+        """Whether slow progress is a reason to stop."""
+        return self.patience < math.inf
 
 
 class Method(Protocol):

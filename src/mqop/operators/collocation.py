@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mqop._base.checks import Array, as_choice, as_points, as_positive, as_scalar
-from mqop._base.communicator import Communicator
+from mqop._base.communicator import as_ranks
 from mqop._base.errors import InputError
 from mqop._base.linear_operator import CheckedOperator
 from mqop._base.memory import require_free
@@ -111,9 +111,7 @@ class CollocationOperator(CheckedOperator):
         self.row_counts = len(interior), len(boundary)
         summation = as_choice(summation, "summation", ("auto", "direct", "fast"))
         self.accuracy = as_accuracy(accuracy)
-        if comm is not None and not hasattr(comm, "Get_rank"):
-            raise InputError(f"comm must be an mpi4py communicator or None, not {comm!r:.60}.")
-        self.comm, self._team = comm, Communicator(comm)
+        self.comm, self._team = comm, as_ranks(comm)
         total = sum(self.row_counts)
         work = f"An operator on {total:,} nodes"
         require_free(_BYTES_PER_NODE * total, work, "Take fewer nodes.", self._team)

@@ -16,6 +16,7 @@ from mqop._base.checks import Array, as_numbers
 from mqop._base.errors import InputError
 from mqop.geometry import Domain, domain_from_arrays
 from mqop.io.results.atomic import atomic_path
+from mqop.methods.kansa.lattice.field import quickest_form
 from mqop.methods.least_squares.expansion import expansion_from_arrays
 from mqop.methods.patches.field import PatchField, Shapes, field_from_arrays, shapes_from_arrays
 from mqop.model.solution import Field, Solution
@@ -23,7 +24,7 @@ from mqop.model.wall_record import WallRecord
 
 BAND = re.compile(r"band-[0-9a-f]{16}\.npz")
 _FORMAT = "mqop-solution"
-_VERSION = 2
+_VERSION = 3
 _HEADER = ("frequency", "method", "basis", "tol", "message", "nodes")
 _DAMAGE = (
     ValueError,
@@ -87,7 +88,7 @@ def read_solution(path: Path, bands: Bands) -> Solution:
         elif "patch_vectors" in arrays:
             domain, field = _domain(arrays), field_from_arrays(shapes_from_arrays(arrays), arrays)
         else:
-            domain, field = _domain(arrays), expansion_from_arrays(arrays)
+            domain, field = _domain(arrays), quickest_form(expansion_from_arrays(arrays))
         basis = header.get("basis") or ("sources" if len(arrays["sources"]) else "multiquadric")
         return Solution(
             domain=domain,

@@ -7,14 +7,15 @@ Lachhab and Ouazar do. `solve` takes N several times M and least squares, which 
 """
 
 from mqop.methods.interface import Answer, Request
+from mqop.methods.kansa.lattice import DIVIDED
 from mqop.methods.kansa.layout import Multiquadrics, first_count
 from mqop.methods.least_squares.planning import search_seconds
 from mqop.methods.least_squares.search import search
 
 # The first basis is often too coarse, and each round adds its Krylov steps and its interior check.
 _SLOWER = 2
-# Rounding stops multiquadrics of one shape near this tolerance, so they seldom meet a tighter one.
-_TIGHTEST, _SELDOM = 1e-6, 100
+# Rounding stops multiquadrics near this tolerance, so they seldom meet a tighter one.
+_TIGHTEST, _SELDOM = 1e-8, 100
 _SECONDS_PER_NODE = 2e-5  # for the steps of HKT on fast summation
 
 
@@ -22,12 +23,12 @@ def obstacle(request: Request) -> str:
     """Return why multiquadrics do not apply, or nothing."""
     problem = request.problem
     if problem.divided:
-        return (
-            "The field jumps or bends across this problem's sheets or media, which one set of "
-            "smooth multiquadrics cannot follow."
-        )
+        return DIVIDED
     if problem.varies and problem.point_sources:
-        return "Multiquadrics need a point source's free field, which is unknown where k varies."
+        return (
+            "Where k varies, multiquadrics take a point source only on a lattice, which needs a "
+            "closed surface and its own nodes."
+        )
     return ""
 
 

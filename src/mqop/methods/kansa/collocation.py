@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mqop._base.checks import Array, as_count, as_points, as_positive
+from mqop._base.communicator import as_ranks
 from mqop._base.errors import InputError
 from mqop.geometry import Domain, Nodes
 from mqop.geometry.sampling.thinning import spread
-from mqop.geometry.search.kd_tree import spacing
+from mqop.geometry.search.kd_tree import spacing as gaps
 from mqop.geometry.vectors import norm, unit
 from mqop.geometry.wording import show
+from mqop.methods.kansa.lattice.collocation import collocate_on_lattice
 from mqop.methods.kansa.shape import default_epsilon
 from mqop.model import Helmholtz
 from mqop.operators import CollocationOperator
@@ -39,10 +41,11 @@ _TESTED = 200
 
 def collocate(
     problem: Helmholtz,
-    nodes: Nodes,
+    nodes: Nodes | None = None,
     centers: int | ArrayLike | None = None,
     epsilon: float | None = None,
     *,
+    spacing: float | None = None,
     balance: float | None = None,
     subtract_sources: bool = False,
     summation: str = "auto",
@@ -57,12 +60,17 @@ def collocate(
     ----------
     problem : Helmholtz
     nodes : Nodes
-        One equation holds at each, as from ``domain.nodes(n)``.
+        One equation holds at each, as from ``domain.nodes(n)``. With `spacing` they are best left
+        out.
     centers : int or (m, 3) array_like, optional
         The centres, or how many to spread evenly in and around the domain. By default they are the
         nodes, and the system is square.
     epsilon : float, optional
         The shape parameter, in units of 1/length. The default follows the centres' spacing.
+    spacing : float, optional
+        Puts the centres on a lattice of this spacing, in place of `centers` and `epsilon`. A
+        quarter of the shortest wavelength gives errors of a few thousandths. Products are then
+        Fourier transforms, and `fourier_preconditioner` applies.
     balance : float, optional
         A further factor on the interior rows. With `centers` the default is ``√(nb/ni)/2``, so that
         the ni interior rows do not outweigh the nb boundary rows as nodes are added. Otherwise it
@@ -72,7 +80,8 @@ def collocate(
         one is refused unless this is set. The system is then that of the smooth remainder, to
         which ``problem.free_field().values(points)`` must be added.
     summation, accuracy, comm
-        As for `CollocationOperator`.
+        As for `CollocationOperator`. On a lattice the default accuracy is 1e-3, and a tighter one
+        takes the far slower general sum.
 
     Returns
     -------
@@ -86,8 +95,26 @@ def collocate(
     With ``κ² = max|k|² + 3ε²``, the rows of ``Δu + k²u = f`` are divided by κ², and those of
     ``a·u + b·∂u/∂n = g`` by ``√(|a|² + κ²|b|²)``. Every row then has the units of u, and the system
     is the same in any unit of length.
+
+    On a lattice the equation holds at the boundary nodes too, the rows are sorted along x, and they
+    are weighted for the preconditioner.
     """
     _check(problem, nodes, subtract_sources)
+    if spacing is not None:
+        if centers is not None or epsilon is not None:
+            raise InputError("spacing sets the centres and epsilon, so leave those two out.")
+        factor = 1.0 if balance is None else as_positive(balance, "balance")
+        options = as_positive(spacing, "spacing"), factor, summation, accuracy, as_ranks(comm)
+        return collocate_on_lattice(problem, nodes, *options)
+    if nodes is None:
+        raise InputError(
+            "collocate needs nodes, as from domain.nodes(n), or the spacing= of a lattice."
+        )
+    if problem.point_sources and problem.varies:
+        raise InputError(
+            "Where k varies, collocate takes a point source only on a lattice. Pass spacing=, use "
+            "solve, or state the source as a smooth function of the points."
+        )
     points, epsilon = _basis(problem.domain, nodes, centers, epsilon)
     k = _in_chunks(problem.wavenumber, nodes.interior) if problem.varies else problem.k
     kappa = np.hypot(np.abs(k).max(initial=0), np.sqrt(3) * epsilon)
@@ -157,31 +184,28 @@ def _basis(
     points = as_points(centers, "centers")
     if epsilon is None:
         # A lone centre has no spacing, and duplicates are left for the operator to refuse.
-        gap = float(np.median(spacing(points))) if len(points) > 1 else 0.0
+        gap = float(np.median(gaps(points))) if len(points) > 1 else 0.0
         epsilon = _FLATNESS / (gap or domain.diameter)
     return points, epsilon
 
 
-def _check(problem: Helmholtz, nodes: Nodes, subtract_sources: bool) -> None:
+def _check(problem: Helmholtz, nodes: Nodes | None, subtract_sources: bool) -> None:
     if not isinstance(problem, Helmholtz):
         raise InputError(f"problem must be a Helmholtz problem, not {problem!r:.60}.")
-    if not isinstance(nodes, Nodes):
+    if not isinstance(nodes, Nodes | None):
         raise InputError(f"nodes must be Nodes, as from domain.nodes(n), not {nodes!r:.60}.")
     if problem.divided:
         raise InputError(
             "The field jumps or bends across this problem's sheets or media, and one set of smooth "
             "multiquadrics cannot follow that. Use solve, which divides the domain into patches."
         )
-    if problem.point_sources and problem.varies:
-        raise InputError(
-            "A point source has no known free field where k varies, so collocate cannot take its "
-            "singularity out. Use solve, or state the source as a smooth function of the points."
-        )
     if problem.point_sources and not subtract_sources:
         raise InputError(
             "Multiquadrics cannot represent the singular field of a point source. Use solve, or "
             "pass subtract_sources=True and add problem.free_field().values(points) to the field."
         )
+    if nodes is None:
+        return
     if not (len(nodes.interior) and len(nodes.boundary)):
         raise InputError(
             f"{nodes!r} cannot determine a field: it takes nodes inside and on the boundary."

@@ -31,11 +31,11 @@ def too_large(problem: Helmholtz, needed: float) -> str:
 
 def explain(problem: Helmholtz, best: Round, last: Round, budget: Budget | None) -> str:
     """Name the likeliest cause. `budget` is given if the search ran out of room."""
-    advice = _tolerance_advice(best)
+    advice = tolerance_advice(best.estimate)
     if budget is not None and problem.domain.cloud is not None:
         return f"No finer basis fits the point cloud and the memory. Give more points.{advice}"
     if best.resonant and last.resonant and best.estimate > _HARMLESS:
-        return _resonance(problem, last)
+        return resonance(problem)
     if min(last.misfit, best.estimate) < NEAR_ROUNDING:
         return f"This is the limit of float64 for this problem.{advice}"
     cause = _roughness(last)
@@ -51,8 +51,8 @@ def explain(problem: Helmholtz, best: Round, last: Round, budget: Budget | None)
     )
 
 
-def _resonance(problem: Helmholtz, last: Round) -> str:
-    wall = last.fit.wall
+def resonance(problem: Helmholtz) -> str:
+    wall = problem.walls.probes
     if problem.k == 0 and not problem.coefficients(wall.points, wall.normals, wall.faces)[0].any():
         return (
             "With k = 0 and only Neumann walls the field is not unique: a constant is a "
@@ -80,10 +80,10 @@ def _roughness(last: Round) -> str:
     )
 
 
-def _tolerance_advice(best: Round) -> str:
-    if best.estimate >= _USEFUL:
+def tolerance_advice(estimate: float) -> str:
+    if estimate >= _USEFUL:
         return ""
-    return f" A tol of {_LEEWAY * best.estimate:.0e} is within reach."
+    return f" A tol of {_LEEWAY * estimate:.0e} is within reach."
 
 
 def _wavelengths(problem: Helmholtz) -> float:

@@ -108,13 +108,18 @@ def relative(error: float, values: Array) -> float:
     """Return an RMS error relative to the true field, of which `values` is an approximation."""
     if error == 0:
         return 0.0
-    sizes = np.abs(values)
-    norm = rms(np.minimum(sizes, np.quantile(sizes, 1 - _SPIKES)))
+    norm = typical_size(values)
     ratio = error / norm if norm > 0 else np.inf
     if np.isnan(ratio):
         return np.inf
     # The true field may be smaller than its approximation by the error itself.
     return float(max(ratio / max(1 - ratio, 0.5), LEAST_ERROR))
+
+
+def typical_size(values: Array) -> float:
+    """Return a field's RMS, without the spikes of the points that lie beside a source."""
+    sizes = np.abs(values)
+    return rms(np.minimum(sizes, np.quantile(sizes, 1 - _SPIKES)))
 
 
 def rms(values: Array) -> float:

@@ -65,8 +65,14 @@ class Expansion:
             "sources": basis.sources,
             "free_positions": self.free.positions,
             "free_strengths": self.free.strengths,
+            "free_wavenumbers": np.broadcast_to(self.free.k, len(self.free.positions)),
             "unknowns": np.array(self.unknowns),
         }
+
+
+def zero_expansion() -> Expansion:
+    """Return the field of a solve that could not begin."""
+    return Expansion(Basis(0.0), np.empty(0), FreeField(0.0, np.empty((0, 3)), np.empty(0)))
 
 
 def expansion_from_arrays(arrays: Mapping[str, Array]) -> Expansion:
@@ -86,7 +92,8 @@ def expansion_from_arrays(arrays: Mapping[str, Array]) -> Expansion:
         along_lines, strengths = _line_sources(arrays, weights[plain:])
         sources, weights = np.vstack([sources, along_lines]), np.append(weights[:plain], strengths)
     basis = Basis(k, centers, vector("epsilons", len(centers)), sources)
-    free = FreeField(k, positions, vector("free_strengths", len(positions)))
+    own = vector("free_wavenumbers", len(positions)) if "free_wavenumbers" in arrays else k
+    free = FreeField(own if len(positions) else k, positions, vector("free_strengths", len(positions)))
     return Expansion(basis, weights.reshape(len(basis)), free, fitted)
 
 

@@ -70,6 +70,11 @@ class Lattice:
         axes = [m + self.spacing * ticks(n) for m, n in zip(self.middle, self.shape, strict=True)]
         return np.stack(np.broadcast_arrays(*np.ix_(*axes)), axis=-1).reshape(-1, 3)
 
+    def reaches(self, points: Array) -> Array:
+        """Return which points the spline reaches, to a twentieth of a step."""
+        half = self.step * ((np.array(self.grid_shape) - WIDTH + 1) / 2 + 0.05)
+        return (np.abs(points - self.middle) <= half).all(axis=1)
+
     def locate(self, points: Array) -> tuple[Array, Array]:
         """Return the first grid point of each point's spline, and the offset t from its middle."""
         places = (points - self.grid_origin) / self.step - (HALO - 0.5)

@@ -22,6 +22,7 @@ from mqop.operators.summation import ROUNDING, as_accuracy, make_sum
 ACCURACY = 1e-3
 # Those bound each term's error, and the coefficients of a wave cancel to about this share.
 _CANCELLATION = 1e-6
+_WATCHED = 128  # nodes at which a solver sees the field settle
 
 
 class Divided:
@@ -31,12 +32,13 @@ class Divided:
         self.rows, self.total = rows.rounded(total.kernel.dtype.type), total
 
     def forward(self, vector: Array) -> Array:
-        return self.rows.read(self.total.grid(self._typed(vector)))
+        return self.rows.read(self.total.grid(self.typed(vector)))
 
     def adjoint(self, vector: Array) -> Array:
-        return self.total.transposed(self.rows.spread(self._typed(vector)))
+        return self.total.transposed(self.rows.spread(self.typed(vector)))
 
-    def _typed(self, vector: Array) -> Array:
+    def typed(self, vector: Array) -> Array:
+        """Return a vector in this precision, and complex if the rows are."""
         real = self.total.kernel.dtype
         is_complex = self.rows.is_complex or np.iscomplexobj(vector)
         return np.ascontiguousarray(vector, np.result_type(real, 1j) if is_complex else real)
@@ -94,7 +96,7 @@ class LatticeOperator(CollocationOperator):
         ranks: Communicator,
     ) -> None:
         self._own, self._k, self._team, self.comm = rows, k, ranks, ranks.comm
-        self.preconditioner = FourierPreconditioner(rows.lattice, symbol)
+        self.preconditioner = FourierPreconditioner(rows.lattice, symbol, self._some_nodes)
         self.epsilon = rows.lattice.epsilon
         self.accuracy = ACCURACY if accuracy is None else as_accuracy(accuracy)
         self.summation = as_choice(summation, "summation", ("auto", "direct", "fast"))
@@ -136,6 +138,11 @@ class LatticeOperator(CollocationOperator):
             return Rows(**{name: self._team.joined(v) if np.ndim(v) else v for name, v in fields})
 
         return [part for part in map(whole, self._own.plain()) if len(part)]
+
+    def _some_nodes(self) -> Array:
+        """Return a few nodes of the equation, which are the same on all ranks."""
+        points = self._team.joined(self._own.some_nodes(_WATCHED))
+        return points[:: self._team.size]
 
     @cached_property
     def _product(self) -> _Joined:

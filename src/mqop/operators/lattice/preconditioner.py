@@ -1,5 +1,6 @@
 """The right preconditioner of a collocation operator whose centres lie on a lattice."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from mqop._base.threads import thread_count
 from mqop.operators.lattice import spectra
 from mqop.operators.lattice.convolution import Side, shares, waves
 from mqop.operators.lattice.layout import REFINEMENT, Lattice, ticks
+from mqop.operators.lattice.spline_rows import as_numbers, as_pairs
 from mqop.operators.lattice.sums import LatticeSum
 from mqop.operators.lattice.symbol import Symbol
 
@@ -22,12 +24,10 @@ _PADDING = 6  # spacings between the bells and their next period, over which the
 class FourierPreconditioner(CheckedOperator):
     """``P y = D²·DST(S·y)``. See `fourier_preconditioner`."""
 
-    # Tells the Krylov solvers that few steps are stable without reorthogonalization, and that the
-    # solution is final when doubling them changes it by this share.
-    settles_within = 0.1
-
-    def __init__(self, lattice: Lattice, symbol: Symbol) -> None:
-        self.lattice, self.symbol = lattice, symbol
+    def __init__(
+        self, lattice: Lattice, symbol: Symbol, nodes: Callable[[], Array] | None = None
+    ) -> None:
+        self.lattice, self.symbol, self._nodes = lattice, symbol, nodes
         self._counts = [n - 2 * _LAYERS for n in lattice.shape]
         self._frequencies = [np.pi * np.arange(1, n + 1) / (n + 1) for n in self._counts]
         super().__init__(np.dtype(float), (lattice.size, int(np.prod(self._counts))))
@@ -54,6 +54,31 @@ class FourierPreconditioner(CheckedOperator):
             ranks,
             self._scales(planes[ranks.rank], real)[:, :, None],
         )
+
+    def watch(self, y: Array) -> Array:
+        """Return the field of ``P y`` at a few nodes, nearly, for a solver to see it settle."""
+        inverse, (x, *others) = self._watching
+        pairs = as_pairs(inverse * y.reshape(inverse.shape)).reshape(len(inverse), -1)
+        planes = as_numbers((x @ pairs).reshape(len(x), *inverse.shape[1:], -1))
+        return np.einsum("py,pyz,pz->p", others[0], planes, others[1], optimize=True)
+
+    def random_waves(self, ranks: Communicator, seed: int) -> Array:
+        """Return this rank's part of a complex y whose field is random waves near the wavenumber."""
+        (x, y, z), planes = self._frequencies, []
+        for index in shares(len(x), ranks)[ranks.rank]:
+            noise = np.random.default_rng([seed, index]).standard_normal((len(y), len(z), 2))
+            planes.append(as_numbers(noise) * self.symbol.inverse(x[index] ** 2 + y[:, None] ** 2 + z**2))
+        return np.array(planes, np.complex64).ravel()
+
+    @cached_property
+    def _watching(self) -> tuple[Array, list[Array]]:
+        assert self._nodes is not None
+        places = (self._nodes() - self.lattice.middle).T / self.lattice.spacing
+        sines = [
+            np.sin(np.outer(place + (len(xi) + 1) / 2, xi))
+            for place, xi in zip(places, self._frequencies, strict=True)
+        ]
+        return self.symbol.inverse(sum(xi**2 for xi in np.ix_(*self._frequencies))), sines
 
     def _scales(self, planes: range, real: type) -> Array:
         """Return S on some planes across x."""

@@ -66,9 +66,13 @@ def bell_kernel(axes: list[Array], ranks: Communicator, dtype: type) -> Array:
     return kernel
 
 
+def multiquadric_periods(lattice: Lattice) -> Array:
+    """Return the periods for a sum of multiquadrics, which grow and so must not overlap."""
+    return 2 * (_reaches(lattice) + _FADE)
+
+
 def multiquadric_axes(lattice: Lattice) -> list[Array]:
-    """Return the frequencies for a sum of multiquadrics, which grow and so need a long period."""
-    return [frequencies(2 * (reach + _FADE)) for reach in _reaches(lattice)]
+    return [frequencies(period) for period in multiquadric_periods(lattice)]
 
 
 def multiquadric_kernel(lattice: Lattice, ranks: Communicator) -> Array:

@@ -150,6 +150,19 @@ class SplineRows:
             _each(add, range(turn, len(grid), 2 * WIDTH), cost)
         return grid
 
+    def some_nodes(self, count: int) -> Array:
+        """Return `count` random nodes from inside the domain, if this rank has any."""
+        rng, nodes = np.random.default_rng(0), self.nodes
+        if len(nodes):
+            rows = rng.integers(len(nodes), size=count)
+            run = np.searchsorted(nodes.runs[:, 3], rows, side="right") - 1
+            (y, z, _, first), x = nodes.runs[run].T, np.searchsorted(nodes.heads, run, "right") - 1
+            places = np.column_stack([x, y, z + rows - first])
+        else:
+            corners = self.scattered[0].corners
+            places = rng.permutation(corners)[:count] + HALO - 0.5
+        return self.lattice.grid_origin + self.lattice.step * (places + [self.planes.start, 0, 0])
+
     def plain(self) -> list[Rows]:
         """Return each kind of row as the general sums take it."""
         step, origin = self.lattice.step, self.lattice.grid_origin

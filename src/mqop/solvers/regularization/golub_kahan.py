@@ -111,7 +111,7 @@ class GolubKahan(Process):
                 f"reorthogonalize must be True, False or None, not {reorthogonalize!r:.60}."
             )
         self._spare = 0.0
-        if reorthogonalize is not None and not reorthogonalize:
+        if not (reorthogonalize or (reorthogonalize is None and self.problem.watch is None)):
             return 0, 0
         (m, n), steps = map(int, self.A.shape), min(self.capacity, self.dimension)
         room = allowance(self.problem.comm, self.limit is not None, bool(reorthogonalize))

@@ -87,6 +87,11 @@ class Process:
         """Whether each right vector so far was orthogonalized against all earlier ones."""
         return self.right.is_whole
 
+    @property
+    def newest_column(self) -> Array:
+        """The last column of C, without its leading zeros."""
+        return self._columns[-1]
+
     def advance(self) -> None:
         """Take one step, or set `breakdown`."""
         raise NotImplementedError

@@ -15,6 +15,7 @@ from mqop.solvers.regularization.checks import (
     needs_census,
 )
 from mqop.solvers.regularization.filters import Damping, Family
+from mqop.solvers.regularization.iterates import Iterate
 from mqop.solvers.regularization.krylov import Process
 from mqop.solvers.regularization.noise import estimate_noise
 from mqop.solvers.regularization.rounding import FLOOR
@@ -66,7 +67,8 @@ def project(
     problem, agreed = process.problem, process.problem.agreed
     # Preconditioned least squares on many more rows than columns has its own test for stopping.
     tall = is_tall(problem.origin.rows, problem.origin.columns)
-    history = History(fits_many_rows := problem.is_preconditioned and tall)
+    fits_many_rows = (problem.is_preconditioned and tall) or problem.watch is not None
+    history = History(fits_many_rows) if problem.watch is None else Watch(problem.watch)
 
     def starts_census() -> bool:
         """Start the census of singular values if the rule needs one, and tell whether it did."""
@@ -89,7 +91,10 @@ def project(
             process.stop_reason = "breakdown"
         elif process.steps == process.capacity:
             process.stop_reason = "max_steps"
-        elif process.requested is None and process.steps == history.next_check:
+        elif process.requested is None and isinstance(history, Watch):
+            if agreed(history.has_settled(process)):
+                process.stop_reason = "converged"
+        elif isinstance(history, History) and process.requested is None and history.is_due(process):
             history.record(_watched(process.svd(), family, rule), process)
             if agreed(history.has_settled()) and not starts_census():
                 process.stop_reason = "converged"
@@ -112,6 +117,24 @@ def _watched(spectrum: Spectrum, family: type[Family], rule: Rule) -> Choice:
     return choose(family(spectrum), rule)
 
 
+class Watch:
+    """LSQR's iterates, as the problem's `watch` sees them."""
+
+    def __init__(self, watch: Callable[[Array], Array]) -> None:
+        self._watch = watch
+        self._images: list[Array] = []
+
+    def has_settled(self, process: Process) -> bool:
+        """Take in the newest step, and tell whether the last half of them changed little."""
+        image = self._watch(process.right.last())
+        if not self._images:
+            self._iterate = Iterate(process.reduced()[1][0], image)
+        self._iterate.extend(*process.newest_column, image)
+        self._images.append(self._iterate.x.copy())
+        now, earlier = self._images[-1], self._images[(len(self._images) - 1) // 2]
+        return bool(process.steps > _REFINING_STEPS and norm(now - earlier) <= _SETTLED * norm(now))
+
+
 class History:
     """The regularized solutions at a sequence of checks."""
 
@@ -123,6 +146,9 @@ class History:
         self._residuals: dict[int, float] = {}
         self._least: dict[int, float] = {}
         self._distinct: dict[int, int] = {}  # the steps that did not repeat a singular value
+
+    def is_due(self, process: Process) -> bool:
+        return process.steps == self.next_check
 
     def record(self, choice: Choice, process: Process) -> None:
         """Add the solution that was chosen at this step of `process`."""

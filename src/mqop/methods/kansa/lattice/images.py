@@ -1,7 +1,9 @@
 """The mirror images of point sources that lie near a wall.
 
 The wall's reflection of a source is singular at its image. A lattice cannot follow that from
-within a few spacings, so the image joins the free field, which is known exactly.
+within a few spacings, so the image joins the free field, which is known exactly. A plane with
+``∂u/∂n + γu = 0`` reflects a source into an equal image, and a line of sources behind that, of
+density ``−2γ·exp(−γt)`` at the distance t. Only the line's near end is singular enough to matter.
 """
 
 from itertools import product
@@ -13,10 +15,13 @@ from mqop.geometry.vectors import dot, norm, unit
 from mqop.model import Helmholtz
 from mqop.model.free_field import FreeField
 
+_Mirror = tuple[Array, Array, complex]  # a point of the wall, its normal, and γ
+
 _REACH = 2.5  # spacings, beyond which an image is smooth to a thousandth
 _STAR = unit(np.array(list(product((0.0, -1.0, 1.0), repeat=3))))
 _SAME_WALL, _MOST_WALLS = 0.85, 4  # normals with a cosine above this belong to one curved wall
 _ON_WALL = 0.1  # spacings from the wall, within which the foot of a perpendicular lies on it
+_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)  # along the line, in the root of t
 
 
 def with_images(problem: Helmholtz, spacing: float) -> FreeField:
@@ -24,22 +29,36 @@ def with_images(problem: Helmholtz, spacing: float) -> FreeField:
     free, domain = problem.free_field(), problem.domain
     owners, positions, signs = [np.empty(0, int)], [np.empty((0, 3))], [np.empty(0)]
     for index, source in enumerate(free.positions):
-        places, factors = source[None], np.ones(1)
+        places, factors, is_point = source[None], np.ones(1), np.ones(1, bool)
         mirrors = _mirrors(problem, source, spacing)
-        for foot, normal, sign in mirrors:
+        for foot, normal, gamma in mirrors:
             images = places + 2 * ((foot - places) @ normal)[:, None] * normal
+            depths, shares = _reflection(gamma, norm(foot - source), spacing)
+            # A line's own line is weak, and is left out.
+            which, depth = np.nonzero(is_point[:, None] | (depths == 0))
+            images = images[which] + depths[depth, None] * normal
             # Where walls are not square to each other, an image of an image may lie inside.
             kept = domain.signed_distance(images, np.inf) > norm(mirrors[0][0] - source) / 2
             places = np.vstack([places, images[kept]])
-            factors = np.append(factors, sign * factors[kept])
+            factors = np.append(factors, (factors[which] * shares[depth])[kept])
+            is_point = np.append(is_point, (is_point[which] & (depth == 0))[kept])
         owners.append(np.full(len(places) - 1, index))
         positions.append(places[1:])
         signs.append(factors[1:])
     return free.with_copies(*map(np.concatenate, (owners, positions, signs)))
 
 
-def _mirrors(problem: Helmholtz, source: Array, spacing: float) -> list[tuple[Array, Array, float]]:
-    """Return a point, the normal and the reflection's sign for each near wall, nearest first."""
+def _reflection(gamma: complex, gap: float, spacing: float) -> tuple[Array, Array]:
+    """Return the depths behind the image, and the strengths, of a unit source's reflection."""
+    if not gamma or abs(gamma) * (gap + spacing / np.pi) > 1:  # a soft wall, at this scale
+        return np.zeros(1), np.array([-1.0 if gamma else 1.0])
+    length, roots = min(_REACH * spacing - gap, 2 / abs(gamma)), (_ROOTS + 1) / 2
+    line = -2 * gamma * np.exp(-gamma * length * roots**2) * length * roots * _WEIGHTS
+    return np.append(0, length * roots**2), np.append(1, line)
+
+
+def _mirrors(problem: Helmholtz, source: Array, spacing: float) -> list[_Mirror]:
+    """Return the near walls, the nearest first."""
     domain = problem.domain
     points, normals, _ = domain.closest(source + _REACH * spacing * _STAR)
     gaps = dot(points - source, normals)
@@ -47,10 +66,8 @@ def _mirrors(problem: Helmholtz, source: Array, spacing: float) -> list[tuple[Ar
     meets = norm(feet - source - gaps[:, None] * normals) < _ON_WALL * spacing
     meets &= (dot(normals, own_normals) > _SAME_WALL) & (0 < gaps) & (gaps < _REACH * spacing)
     a, b, _ = problem.coefficients(feet, own_normals, faces)
-    # At the scale of the gap, a wall is nearly rigid or nearly soft.
-    signs = np.where(np.abs(a) * (gaps + spacing / np.pi) < np.abs(b), 1.0, -1.0)
-    mirrors: list[tuple[Array, Array, float]] = []
+    mirrors: list[_Mirror] = []
     for i in np.argsort(norm(feet - source), kind="stable"):
         if meets[i] and all(own_normals[i] @ other < _SAME_WALL for _, other, _ in mirrors):
-            mirrors.append((feet[i], own_normals[i], signs[i]))
+            mirrors.append((feet[i], own_normals[i], a[i] / b[i] if b[i] else np.inf))
     return mirrors[:_MOST_WALLS]

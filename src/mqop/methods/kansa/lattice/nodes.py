@@ -11,16 +11,21 @@ from mqop.geometry.sampling.quadrature import SurfaceSamples
 from mqop.geometry.sampling.resolution import Resolution
 from mqop.geometry.search.kd_tree import KDTree
 from mqop.geometry.vectors import dot, norm
+from mqop.methods.kansa.octree import Octree
 from mqop.methods.least_squares.sampling import Seeds, wall_features
+from mqop.methods.narrow_data import INSIDE, source_varies
 from mqop.model import Helmholtz
+from mqop.model.free_field import FreeField
 from mqop.operators.lattice.layout import Lattice
 
-WALL_DENSITY = 2.0  # nodes for each square of the spacing
+_WALL_DENSITY = 2.0  # nodes for each square of the spacing
+_FRESH = 0.8  # of the spacing, which gives the check other nodes
 _OFF_WALL = 0.05  # of the grid's step: a grid point nearer to the wall is left to the wall's nodes
 _CHUNK = 2**15  # grid points at a time, which bounds the temporaries of the problem's functions
 # Data that the lattice cannot follow leave a large residual nearby, which must be integrated well,
 # or its noise drives waves. So nodes are up to this many times closer there, and thin out slowly.
 _FINEST, _GROWTH = 12, 0.25
+_BESIDE_POLE = 0.004  # spacings: the closest that nodes get, where a source lies on the wall
 _WIDEST = 2.5  # spacings: away from all that, large pieces of the wall carry efficient rules
 _NEIGHBOURS, _SAME_WALL = 7, 0.9  # samples to compare with, and the least cosine of their normals
 # A change is a jump if it keeps most of its size through so many halvings, and is not this faint.
@@ -44,22 +49,34 @@ def grid_points(domain: Domain, lattice: Lattice, planes: range) -> Iterator[tup
         yield points[inside], np.column_stack([start + x, y, first, last - first])
 
 
-def rough_places(problem: Helmholtz, spacing: float) -> Seeds:
+def rough_places(problem: Helmholtz, spacing: float, free: FreeField) -> Seeds:
     """Return the places of the wall with jumps in the data, narrow data, or a source nearby."""
     seeds = wall_features(problem, spacing) + _jumps(problem, spacing)
-    if len(poles := problem.source_positions):
+    if len(poles := free.positions):
         feet = problem.domain.closest(poles)[0]
-        seeds += Seeds(feet, np.maximum(_GROWTH * norm(feet - poles), spacing / _FINEST))
+        seeds += Seeds(feet, np.maximum(_GROWTH * norm(feet - poles), _BESIDE_POLE * spacing))
     return seeds
 
 
-def wall_samples(
-    domain: Domain, spacing: float, rough: Seeds, density: float = WALL_DENSITY, seed: int = 0
-) -> SurfaceSamples:
-    """Return a quadrature of the wall, with `density` nodes for each square of the spacing."""
+def wall_samples(domain: Domain, spacing: float, rough: Seeds, seed: int = 0) -> SurfaceSamples:
+    """Return a quadrature of the wall, which is finer near the `rough` places."""
     assert domain.surface is not None
     resolution = Resolution(_WIDEST * spacing, rough.points, rough.spacings, _GROWTH)
-    return gauss_samples(domain.surface, resolution, spacing, density, seed)
+    return gauss_samples(domain.surface, resolution, spacing, _WALL_DENSITY, seed)
+
+
+def fresh_nodes(
+    problem: Helmholtz, lattice: Lattice, rough: Seeds, seed: int
+) -> tuple[tuple[Array, Array], SurfaceSamples]:
+    """Return points inside with their volumes, and a quadrature of the wall, that no fit uses."""
+    domain = problem.domain
+    # A large grid samples k as densely as the search for narrow features would.
+    if source_varies(problem) or domain.volume < INSIDE / 4 * lattice.step**3:
+        octree = Octree.around_features(problem)
+    else:
+        octree = Octree(domain.bounds[0], domain.diameter)
+    inside = octree.sample(domain, 0, np.random.default_rng([seed, lattice.size]), check=True)
+    return inside, wall_samples(domain, _FRESH * lattice.spacing, rough, seed + 1)
 
 
 def _jumps(problem: Helmholtz, spacing: float) -> Seeds:

@@ -30,11 +30,19 @@ _WALL_WEIGHT = 1.6
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """One rank's rows and right-hand side, and the symbol for which the rows are weighted."""
+    """One rank's rows and right-hand side, and the symbol for which the rows are weighted.
+
+    Attributes
+    ----------
+    wall_weights : ndarray
+        Factors that turn the last rows, those of the conditions, into the field that their
+        residual r makes within a spacing h: ``√(h·area)·r/√(|a|² + |b/h|²)``.
+    """
 
     rows: SplineRows
     rhs: Array
     symbol: Symbol
+    wall_weights: Array
 
 
 def build(
@@ -62,13 +70,6 @@ def build(
         k = problem.wavenumber(points)
         return (k * s) ** 2, s**2 * problem.source_without(free, points, k)
 
-    def mine(points: Array, normals: Array) -> tuple[Array, Array, Array]:
-        """Return this rank's points in the grid's order, with their corners and places."""
-        corners, places = lattice.locate(points)
-        (some,) = np.nonzero(np.isin(corners[:, 0] + HALO - 1, own))
-        some = some[np.argsort(np.ravel_multi_index(tuple(corners[some].T), lattice.grid_shape))]
-        return some, corners[some] - [held.start, 0, 0], np.hstack([places[some], normals[some]])
-
     runs, shifts, data = [np.empty((0, 4), np.intp)], [np.empty(0)], [np.empty(0)]
     for points, lines in grid_points(problem.domain, lattice, own if inside is None else range(0)):
         for parts, part in zip((runs, shifts, data), (lines, *equation(points)), strict=True):
@@ -83,9 +84,9 @@ def build(
         return np.array([weights * shift, 0 * weights, weights])
 
     if inside is not None:
-        some, *located = mine(inside[0], np.zeros_like(inside[0]))
+        some, *located = own_points(lattice, inside[0], 0 * inside[0], ranks)
         sets.append((located, [add(inside[0][some], inside[1][some])]))
-    some, *located = mine(wall.points, wall.normals)
+    some, *located = own_points(lattice, wall.points, wall.normals, ranks)
     points, normals, areas = wall.points[some], wall.normals[some], wall.areas[some]
     on_wall = add(points, _LAYER * h * areas)
     symbol = _symbol(problem, lattice, shifts, ranks)
@@ -102,7 +103,20 @@ def build(
     scattered = [Scattered(*located, _as(np.array(kinds), kind)) for located, kinds in sets]
     nodes = _grid_nodes(np.concatenate(runs), np.concatenate(shifts[:on_grid]), held)
     rhs = _as(np.concatenate(data), np.result_type(kind, _kind(data, ranks)))
-    return System(SplineRows(lattice, held, nodes, scattered), rhs, symbol)
+    local = np.sqrt(h * areas) / np.hypot(np.abs(a), np.abs(b) / h) / weights
+    return System(SplineRows(lattice, held, nodes, scattered), rhs, symbol, local)
+
+
+def own_points(
+    lattice: Lattice, points: Array, normals: Array, ranks: Communicator
+) -> tuple[Array, Array, Array]:
+    """Return the indices of this rank's points in the grid's order, and their corners and places."""
+    own, (corners, offsets) = own_planes(lattice, ranks)[ranks.rank], lattice.locate(points)
+    corners[:, 0] -= own.start - HALO + 1
+    (some,) = np.nonzero((corners[:, 0] >= 0) & (corners[:, 0] < len(own)))
+    keys = np.ravel_multi_index(tuple(corners[some].T), lattice.grid_shape)
+    some = some[keys.argsort(kind="stable")]
+    return some, corners[some], np.hstack([offsets[some], normals[some]])
 
 
 def _grid_nodes(runs: Array, shifts: Array, held: range) -> GridNodes:
