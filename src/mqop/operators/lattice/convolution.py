@@ -13,7 +13,9 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.communicator import Communicator
 from mqop._base.threads import in_parallel, serial_blas
+from mqop.kernels.spectrum import scale
 
+_CACHED = 2**14  # frequencies for each cosine or sine along y
 _NANOSECONDS = 0.04  # for one multiply-add in BLAS
 
 
@@ -46,41 +48,60 @@ def waves(frequencies: Array, places: Array) -> Array:
     return np.stack([np.cos(phases), np.sin(phases)], axis=1).reshape(-1, len(places))
 
 
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """The Fourier transform of an even function, at this rank's `shares` of the frequencies along y.
+
+    Attributes
+    ----------
+    values : (y, x, z) ndarray
+    reach : (y, 2) ndarray
+        How many of the frequencies along x and z matter. The function's band is a ball.
+    """
+
+    values: Array
+    reach: Array
+
+    @classmethod
+    def within_ball(cls, values: Array, axes: list[Array], planes: range) -> "Kernel":
+        x, y, z = axes
+        radii = np.sqrt(max(xi[-1] + xi[0] for xi in axes) ** 2 - y[planes] ** 2)
+        return cls(values, np.column_stack([np.searchsorted(xi, radii) for xi in (x, z)]).clip(1))
+
+
 def convolve(
-    values: Array, source: Side, kernel: Array, target: Side, ranks: Communicator
+    values: Array, source: Side, kernel: Kernel, target: Side, ranks: Communicator
 ) -> Array:
     """Take this rank's planes of the source to its planes of the target.
 
-    Both have the shape (x, y, part, z). `kernel` is the Fourier transform of an even function, as
-    ``[y, x, z]``, at this rank's `share` of the frequencies along y. Swapping the sides transposes.
+    Both have the shape (x, y, part, z). Swapping the sides gives the transpose.
     """
     (fx, fy, fz), (ex, ey, ez) = source.waves, target.waves
-    parts, shares = values.shape[2], 2 * share_ends(len(fy) // 2, ranks)
+    (planes, lines, parts, depth), dtype = values.shape, values.dtype
+    ends = 2 * share_ends(len(fy) // 2, ranks)
 
-    def through_spectrum(start: int, stop: int) -> None:
-        count = stop - start
-        spectrum = fx @ (before[start:stop].reshape(count, -1, fz.shape[1]) @ fz.T).reshape(
-            count, fx.shape[1], -1
-        )
-        factors = kernel[start // 2 : stop // 2].repeat(2, axis=2)
-        pairs = spectrum.reshape(count // 2, 2, len(fx) // 2, 2, parts, len(fz))
-        pairs *= factors[:, None, :, None, None, :]
-        lines = (spectrum.reshape(count, -1, len(ez)) @ ez).reshape(count, len(ex), -1)
-        np.matmul(ex.T, lines, out=after[start:stop])
+    def through_spectrum(first: int, last: int, before: Array, after: Array) -> None:
+        # A few planes at a time stay in the cache.
+        for start in range(first, last, count := max(_CACHED // (len(fx) * len(fz)), 1) * 2):
+            some, (x, z) = slice(start, min(start + count, last)), 2 * kernel.reach[start // 2]
+            part = before[some].reshape(-1, depth) @ fz[:z].T
+            spectrum = (fx[:x] @ part.reshape(-1, fx.shape[1], parts * z)).reshape(-1, x, parts, z)
+            scale(spectrum, kernel.values[start // 2 :])
+            part = spectrum.reshape(-1, z) @ ez[:z]
+            np.matmul(ex[:x].T, part.reshape(len(spectrum), x, -1), out=after[some])
 
     with serial_blas():
-        planes, lines = values.shape[:2]
-        before = np.empty((len(fy), planes, parts * fz.shape[1]), values.dtype)
-        _by_planes(fy, values.reshape(planes, lines, -1), before.swapaxes(0, 1))
-        before = ranks.transposed(before, shares, source.ends, axis=0)
-        after = np.empty((len(before), ex.shape[1], parts * ez.shape[1]), values.dtype)
-        cost = _NANOSECONDS * parts * len(fx) * len(fz) * 2 * (fz.shape[1] + ez.shape[1])
-        in_parallel(through_spectrum, len(before), cost)
-        before = None
-        after = ranks.transposed(after, target.ends, shares, axis=1)
-        result = np.empty((after.shape[1], ey.shape[1], parts, ez.shape[1]), values.dtype)
-        _by_planes(ey.T, after.swapaxes(0, 1), result.reshape(len(result), ey.shape[1], -1))
-    return result
+        before = np.empty((len(fy), planes, parts * depth), dtype)
+        _by_planes(fy, values.reshape(planes, lines, parts * depth), before.swapaxes(0, 1))
+        before = ranks.transposed(before, ends, source.ends, axis=0)
+        after = np.empty((len(before), ex.shape[1], parts * ez.shape[1]), dtype)
+        cost = _NANOSECONDS * parts * len(fx) * len(fz) * (depth + ez.shape[1])
+        in_parallel(through_spectrum, len(before), cost, before, after)
+        del before
+        after = ranks.transposed(after, target.ends, ends, axis=1)
+        result = np.empty((after.shape[1], ey.shape[1], after.shape[2]), dtype)
+        _by_planes(ey.T, after.swapaxes(0, 1), result)
+    return result.reshape(len(result), ey.shape[1], parts, ez.shape[1])
 
 
 def share_ends(count: int, ranks: Communicator) -> Array:

@@ -29,7 +29,7 @@ class Divided:
     """Rows times a sum, between this rank's coefficients and this rank's rows."""
 
     def __init__(self, rows: SplineRows, total: LatticeSum) -> None:
-        self.rows, self.total = rows.rounded(total.kernel.dtype.type), total
+        self.rows, self.total = rows.rounded(total.real), total
 
     def forward(self, vector: Array) -> Array:
         return self.rows.read(self.total.grid(self.typed(vector)))
@@ -39,9 +39,9 @@ class Divided:
 
     def typed(self, vector: Array) -> Array:
         """Return a vector in this precision, and complex if the rows are."""
-        real = self.total.kernel.dtype
+        real = self.total.real
         is_complex = self.rows.is_complex or np.iscomplexobj(vector)
-        return np.ascontiguousarray(vector, np.result_type(real, 1j) if is_complex else real)
+        return np.ascontiguousarray(vector, np.result_type(real, np.complex64) if is_complex else real)
 
 
 class _Joined(CheckedOperator):

@@ -35,13 +35,14 @@ class FourierPreconditioner(CheckedOperator):
     def __repr__(self) -> str:
         return f"<Fourier preconditioner {self.shape[0]}×{self.shape[1]}>"
 
-    def fused(self, ranks: Communicator, real: type) -> LatticeSum:
+    def fused(self, ranks: Communicator, real: type, band: float = REFINEMENT) -> LatticeSum:
         """Return the map from y to the spline of ``P y``, in this precision.
 
         D² turns each multiquadric into a bell. Their sum needs a period half as long as that of
-        the multiquadrics, and its terms do not cancel.
+        the multiquadrics, and its terms do not cancel. Frequencies above ``band·π`` are left out.
         """
         axes = [spectra.frequencies(n + _PADDING) for n in self._counts]
+        axes = [xi[xi < band * np.pi] for xi in axes]
         matrices = [
             dstn(waves(xi, ticks(n)), type=1, axes=1, norm="ortho")
             for xi, n in zip(axes, self._counts, strict=True)

@@ -6,13 +6,13 @@ from scipy.special import erfc, kv
 from mqop._base.checks import Array
 from mqop._base.communicator import Communicator
 from mqop.kernels.spline_nodes import REACH, stencils
-from mqop.operators.lattice.convolution import Side, shares, waves
+from mqop.operators.lattice.convolution import Kernel, Side, shares, waves
 from mqop.operators.lattice.layout import FLATNESS, REFINEMENT, Lattice, ticks
 from mqop.operators.lattice.spline_rows import held_planes
 
 # Beyond the distances that a product uses, the multiquadric fades over this many spacings. That is
 # smooth enough, on the grid, to leave only rounding error.
-_FADE, _STEEPNESS = 16, 5.0
+_FADE, _STEEPNESS = 24, 5.0
 _RADII = 4096  # the bell's profile is interpolated between this many frequencies
 
 
@@ -55,7 +55,7 @@ def _log_profile() -> tuple[Array, Array]:
 _LOG_PROFILE = _log_profile()
 
 
-def bell_kernel(axes: list[Array], ranks: Communicator, dtype: type) -> Array:
+def bell_kernel(axes: list[Array], ranks: Communicator, dtype: type) -> Kernel:
     """Return this rank's kernel for a sum of bells, which decay so fast that they may repeat."""
     x, y, z = axes
     mine = shares(len(y), ranks)[ranks.rank]
@@ -63,7 +63,7 @@ def bell_kernel(axes: list[Array], ranks: Communicator, dtype: type) -> Array:
     scale = np.prod([2 * xi[0] / np.pi for xi in axes])
     for plane, index in zip(kernel, mine, strict=True):
         plane[:] = scale * bell(x[:, None], y[index], z)
-    return kernel
+    return Kernel.within_ball(kernel, axes, mine)
 
 
 def multiquadric_periods(lattice: Lattice) -> Array:
@@ -75,22 +75,22 @@ def multiquadric_axes(lattice: Lattice) -> list[Array]:
     return [frequencies(period) for period in multiquadric_periods(lattice)]
 
 
-def multiquadric_kernel(lattice: Lattice, ranks: Communicator) -> Array:
+def multiquadric_kernel(lattice: Lattice, ranks: Communicator) -> Kernel:
     """Return this rank's kernel that interpolates the faded multiquadric on the grid."""
-    transforms, squares = [], []
-    for xi, reach in zip(multiquadric_axes(lattice), _reaches(lattice), strict=True):
+    transforms, squares, axes = [], [], multiquadric_axes(lattice)
+    for xi, reach in zip(axes, _reaches(lattice), strict=True):
         places = (np.arange(len(xi)) + 0.5) / REFINEMENT
         fade = erfc(_STEEPNESS * (2 * (places - reach) / _FADE - 1)) / 2
         transforms.append(2 / len(xi) * np.cos(np.outer(xi, places)) * fade)
         squares.append((FLATNESS * places) ** 2)
     (tx, ty, tz), (x, y, z) = transforms, squares
-    ty = ty[shares(len(y), ranks)[ranks.rank]]
+    ty = ty[mine := shares(len(y), ranks)[ranks.rank]]
     kernel = np.empty((len(ty), len(x), len(z)))
     for index, square in enumerate(x):
         kernel[:, index] = ty @ np.sqrt(1 + square + y[:, None] + z) @ tz.T
     for plane in kernel:
         plane[:] = tx @ plane
-    return kernel
+    return Kernel.within_ball(kernel, axes, mine)
 
 
 def _reaches(lattice: Lattice) -> Array:

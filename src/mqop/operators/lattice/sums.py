@@ -7,7 +7,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.communicator import Communicator
 from mqop.operators.lattice import spectra
-from mqop.operators.lattice.convolution import Side, convolve, shares, waves
+from mqop.operators.lattice.convolution import Kernel, Side, convolve, shares, waves
 from mqop.operators.lattice.layout import Lattice, ticks
 from mqop.operators.lattice.spline_rows import as_numbers, as_pairs
 
@@ -23,7 +23,7 @@ class LatticeSum:
     """
 
     source: Side
-    kernel: Array
+    kernel: Kernel
     target: Side
     ranks: Communicator
     scales: Array | float = 1.0
@@ -38,6 +38,11 @@ class LatticeSum:
         return cls(source, spectra.multiquadric_kernel(lattice, ranks), target, ranks)
 
     @property
+    def real(self) -> type:
+        """The precision, as a type of float."""
+        return self.kernel.values.dtype.type
+
+    @property
     def part(self) -> slice:
         """This rank's coefficients among all."""
         (_, y, z), ends, rank = self.source.waves, self.source.ends, self.ranks.rank
@@ -48,7 +53,7 @@ class LatticeSum:
         _, y, z = self.source.waves
         pairs = as_pairs(np.ascontiguousarray(coefficients))
         pairs = pairs.reshape(-1, y.shape[1], z.shape[1], pairs.shape[1]).swapaxes(2, 3)
-        values = np.multiply(pairs, self.scales, out=np.empty(pairs.shape, self.kernel.dtype))
+        values = np.multiply(pairs, self.scales, out=np.empty(pairs.shape, self.real))
         return convolve(values, self.source, self.kernel, self.target, self.ranks)
 
     def transposed(self, grid: Array) -> Array:

@@ -5,6 +5,7 @@ lattice by preconditioned LSQR, and `search` refines until `estimate` is met, wi
 memory. `collocation` hands the same system to the caller's own solver.
 """
 
+from mqop._base.threads import serial_blas
 from mqop.methods.interface import Answer, Request
 from mqop.methods.kansa.lattice.planning import likely_seconds
 from mqop.methods.kansa.lattice.search import search
@@ -35,4 +36,5 @@ def cost(request: Request) -> float:
 
 def solve(request: Request) -> Answer:
     """Take steps and finer lattices until the estimate is within `tol`, or return the best."""
-    return search(request)
+    with serial_blas():
+        return search(request)

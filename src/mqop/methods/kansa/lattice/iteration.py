@@ -23,6 +23,9 @@ from mqop.operators.lattice.sums import LatticeSum
 from mqop.solvers.regularization.iterates import Iterate, iterates
 
 _FIRST_CHECK, CHECKS_PER_DOUBLING = 8, 6  # a check costs half a step
+# The steps leave out frequencies above this many times the lattice's own. Those are aliases, whose
+# field is tiny; but their residual is not, and least squares would shrink resonances to lessen it.
+_BAND = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +49,7 @@ class Run:
         built = system.build(problem, lattice, self._free, wall, ranks)
         self.nodes = int(ranks.total(np.array(len(built.rows.nodes)))) + len(wall.areas)
         self._preconditioner = FourierPreconditioner(lattice, built.symbol)
-        self._product = Divided(built.rows, self._preconditioner.fused(ranks, np.float32))
+        self._product = Divided(built.rows, self._preconditioner.fused(ranks, np.float32, _BAND))
         self._scale = -ranks.least(-np.abs(built.rhs).max(initial=0)) or 1.0
         self._rhs = self._product.typed(built.rhs / self._scale)
         self._wall_weights = built.wall_weights
