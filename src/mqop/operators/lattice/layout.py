@@ -10,7 +10,10 @@ from mqop.kernels.simd import WIDTH
 # ε times the spacing. A sharper basis leaves aliases whose residual damps resonances in least
 # squares, and a flatter one needs a wider margin.
 FLATNESS = 0.4
-MARGIN = 7  # layers of centres beyond the box that the lattice serves
+# Spacings from the box that a lattice serves to its outermost centres, at least. With two fewer the
+# preconditioner takes three times the steps.
+MARGIN = 7.75
+_SPARE = 15  # spacings along each axis, which the grid need not cover
 REFINEMENT = 1.5  # grid steps to a spacing
 HALO = WIDTH // 2  # grid points beyond that box, which the spline needs
 
@@ -24,18 +27,17 @@ class Lattice:
     shape: tuple[int, int, int]
 
     @classmethod
-    def around(cls, bounds: Array, spacing: float) -> "Lattice":
+    def around(cls, bounds: Array, spacing: float, margin: float = MARGIN) -> "Lattice":
         """Return the lattice that serves the box between these ``(2, 3)`` corners."""
-        x, y, z = (int(np.ceil(side / spacing - 1e-9)) for side in bounds[1] - bounds[0])
-        extra = 1 + 2 * MARGIN
-        return cls(bounds.mean(axis=0), spacing, (x + extra, y + extra, z + extra))
+        x, y, z = (round(side / spacing + 2 * margin) + 1 for side in bounds[1] - bounds[0])
+        return cls(bounds.mean(axis=0), spacing, (x, y, z))
 
     @classmethod
     def of(cls, centers: Array, epsilon: float) -> "Lattice | None":
         """Return the lattice that has these ``(m, 3)`` centres and this ε, if there is one."""
         spacing = FLATNESS / epsilon
         counts = np.rint((centers[-1] - centers[0]) / spacing) + 1
-        if counts.min() <= 1 + 2 * MARGIN or counts.prod() != len(centers):
+        if counts.min() <= _SPARE or counts.prod() != len(centers):
             return None
         x, y, z = map(int, counts)
         lattice = cls((centers[0] + centers[-1]) / 2, spacing, (x, y, z))
@@ -58,7 +60,7 @@ class Lattice:
     @property
     def grid_shape(self) -> tuple[int, int, int]:
         """The grid's points along each axis. The last count is a whole number of vectors."""
-        x, y, z = (int(REFINEMENT * (n - 1 - 2 * MARGIN)) + 2 * HALO for n in self.shape)
+        x, y, z = (int(REFINEMENT * (n - 1 - _SPARE)) + 2 * HALO for n in self.shape)
         return x, y, -(-z // WIDTH) * WIDTH
 
     @property

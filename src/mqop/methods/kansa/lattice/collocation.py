@@ -11,7 +11,7 @@ from mqop.geometry.sampling.quadrature import SurfaceSamples
 from mqop.geometry.wording import show
 from mqop.methods.kansa.lattice import system
 from mqop.methods.kansa.lattice.nodes import rough_places, wall_samples
-from mqop.methods.kansa.lattice.planning import needed_bytes
+from mqop.methods.kansa.lattice.planning import lattice_for, needed_bytes
 from mqop.model import Helmholtz
 from mqop.operators.lattice.layout import Lattice
 from mqop.operators.lattice.operator import LatticeOperator, own_rows
@@ -30,7 +30,7 @@ def collocate_on_lattice(
 ) -> tuple[LatticeOperator, Array]:
     domain, free = problem.domain, problem.free_field()
     _check_spacing(problem, spacing)
-    lattice = Lattice.around(domain.bounds, spacing)
+    lattice = lattice_for(problem, spacing)
     work = f"A lattice of {np.prod(lattice.shape, dtype=float):.3g} centres"
     require_free(needed_bytes(problem, lattice, ranks.size), work, "Take a larger spacing.", ranks)
     if nodes is None and domain.surface is not None:

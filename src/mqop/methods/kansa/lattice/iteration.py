@@ -116,25 +116,23 @@ class Run:
         iterated = self._measured(self._y, 0.0)[0]
         del self._product, self._rhs, self._probe
         weights = self._preconditioner.matvec(ranks.joined(self._y))
+        weights *= self._scale
         total = LatticeSum.of_multiquadrics(lattice, ranks)
         grid = total.grid(weights[total.part])
         del total
         inside, wall = fresh_nodes(problem, lattice, self._rough, self._request.seed)
         fresh = system.build(problem, lattice, self._free, wall, ranks, inside)
         self._wall_weights = fresh.wall_weights
-        local = self._local(fresh.rows.read(grid) - fresh.rhs / self._scale)
+        local = self._local((fresh.rows.read(grid) - fresh.rhs) / self._scale)
         terms = replace(
             terms,
             inside=max(terms.inside, local[0]),
             wall=max(terms.wall, local[1]),
-            drift=self._distance(self._values(grid), iterated),
+            drift=self._distance(self._values(grid) / self._scale, iterated),
         )
         # Neighbouring ranks both hold the planes around the border between them.
         last = None if ranks.rank == ranks.size - 1 else 1 - 2 * HALO
-        grid = ranks.joined(grid[:last])
-        weights *= self._scale
-        grid *= self._scale
-        return LatticeField(lattice, weights, self._free, grid), terms
+        return LatticeField(lattice, weights, self._free, ranks.joined(grid[:last])), terms
 
     def _iterates(self, rhs: Array) -> Iterator[Iterate]:
         return iterates(self._product.forward, self._product.adjoint, rhs, self._ranks)

@@ -8,18 +8,19 @@ from mqop.methods.interface import Request
 from mqop.methods.kansa.lattice.damping import Damping
 from mqop.methods.narrow_data import finest_wavenumber
 from mqop.model import Helmholtz
-from mqop.operators.lattice.layout import REFINEMENT, Lattice
+from mqop.operators.lattice.layout import MARGIN, REFINEMENT, Lattice
 from mqop.operators.lattice.spectra import multiquadric_periods
 
 _PER_WAVELENGTH, _PER_DIGIT = 4.0, 0.8  # centres at tol = 0.01, and more for each further digit
 _ALONG_SIDE = 10  # the fewest spacings along the side of a cube of the domain's volume
+_PROBES, _WIDEST_MARGIN = 200, 11  # of the wall, and in spacings
 _WALL_NODES = 3.5  # for each square of the spacing, with those that edges and rough data add
 # Bytes for each complex unknown: to build the rows, and to iterate with a probe beside.
 _PER_NODE, _PER_WALL_NODE, _PER_CENTRE = 64, 600, 100
 # Seconds of one core for a step: always, for a node inside and on the wall, and for a multiply-add.
 _STEP, _NODE, _WALL_NODE, _PRODUCT = 1e-3, 1e-8, 3e-7, 3e-11
 _SETUP_STEPS = 40  # building the system and checking the field take as long as these
-_BASE_STEPS, _RESONANT_STEPS = 70, 25
+_BASE_STEPS, _RESONANT_STEPS = 60, 15
 _ROUGH = 10  # a driven wall's jump makes the solve this many times longer
 
 
@@ -27,6 +28,23 @@ def first_spacing(problem: Helmholtz, tol: float) -> float:
     per_wavelength = _PER_WAVELENGTH + _PER_DIGIT * np.clip(np.log10(1e-2 / tol), 0, 3)
     widest = problem.domain.volume ** (1 / 3) / _ALONG_SIDE
     return float(1 / max(per_wavelength * finest_wavenumber(problem) / (2 * np.pi), 1 / widest))
+
+
+def lattice_for(problem: Helmholtz, spacing: float) -> Lattice:
+    """Return the lattice of this spacing whose margin suits the walls.
+
+    The preconditioner's sines vanish one spacing inside the outermost centres. If that plane lies
+    an odd number of quarter wavelengths behind a hard wall, or an even number behind a soft one,
+    the sines resemble the domain's own modes, and the steps are halved.
+    """
+    domain = problem.domain
+    points, normals, faces = domain.sample_boundary(_PROBES, "halton", np.random.default_rng(0))
+    (a, b, _), k = problem.coefficients(points, normals, faces), problem.wavenumber(points).real
+    half_waves = float(np.abs(k).mean()) * spacing / np.pi  # to a spacing
+    phase = 0.5 if np.mean(np.abs(a) <= np.abs(k * b)) >= 0.5 else 0.0
+    count = np.ceil((MARGIN - 1) * half_waves - phase) + phase
+    margin = 1 + count / half_waves if half_waves * _WIDEST_MARGIN > count else MARGIN
+    return Lattice.around(domain.bounds, spacing, margin)
 
 
 def needed_bytes(problem: Helmholtz, lattice: Lattice, ranks: int) -> float:
@@ -60,7 +78,7 @@ def likely_steps(problem: Helmholtz, damping: Damping, tol: float) -> float:
 
 def likely_seconds(request: Request) -> float:
     problem, walls = request.problem, request.problem.walls
-    lattice = Lattice.around(problem.domain.bounds, first_spacing(problem, request.tol))
+    lattice = lattice_for(problem, first_spacing(problem, request.tol))
     damping = Damping.of(problem)
     steps = likely_steps(problem, damping, request.tol) * (1 if damping.is_even else 2)
     pairs = zip(walls.conditions, walls.uniform, strict=True)

@@ -38,9 +38,9 @@ class _Work:
 
 def search(request: Request) -> Answer:
     """Return the best field, from the first lattice that `tol` asks for or a finer one."""
-    problem, tol, bounds = request.problem, request.tol, request.problem.domain.bounds
+    problem, tol = request.problem, request.tol
     damping, work = Damping.of(problem), _Work(0.0, request.patience)
-    lattice = Lattice.around(bounds, planning.first_spacing(problem, tol))
+    lattice = planning.lattice_for(problem, planning.first_spacing(problem, tol))
     if not _fits(request, lattice):
         reason = diagnosis.too_large(problem, _process_bytes(request, lattice))
         return Answer(zero_expansion(), np.inf, 0, reason)
@@ -58,7 +58,7 @@ def search(request: Request) -> Answer:
         is_hopeful = answer.estimate < _REACHABLE * tol or terms.inside > terms.wall
         if not (is_stalled and gained and is_hopeful and work.done * factor**3 < work.limit):
             return replace(best, reason=_reason(request, terms, is_stalled) + _advice(best))
-        options = (Lattice.around(bounds, lattice.spacing / f) for f in (factor, _LEAST_FINER))
+        options = (planning.lattice_for(problem, lattice.spacing / f) for f in (factor, _LEAST_FINER))
         if not _fits(request, lattice := next(options)):
             needed = show_size(_process_bytes(request, lattice))
             if not _fits(request, lattice := next(options)):
