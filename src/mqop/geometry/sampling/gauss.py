@@ -4,6 +4,7 @@ They integrate waves with two nodes to a square spacing, where random samples le
 per cent.
 """
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -18,9 +19,16 @@ from mqop.geometry.surface import Surface
 _LONGEST = 3.5
 
 
+@dataclass(frozen=True, eq=False)
+class GaussSamples(SurfaceSamples):
+    """Nodes, each with the local spacing that it was placed for."""
+
+    spacings: Array
+
+
 def gauss_samples(
     surface: Surface, resolution: Resolution, widest: float, density: float, seed: int
-) -> SurfaceSamples:
+) -> GaussSamples:
     """Return about `density` nodes for each square of the local spacing, or of `widest` if less.
 
     Only where the faces far outnumber the nodes are some of them drawn at random.
@@ -28,7 +36,8 @@ def gauss_samples(
     rng = np.random.default_rng(seed)
     faces = whole_faces(surface, resolution.at_most(widest), density / 2, rng)
     pieces = subdivide(faces, resolution, _LONGEST)
-    steps = np.minimum(resolution.spacing(pieces.centroids()), widest) / np.sqrt(density)
+    spacings = np.minimum(resolution.spacing(pieces.centroids()), widest)
+    steps = spacings / np.sqrt(density)
     sides = pieces.sides()
     # Rows of nodes run parallel to the shortest side.
     counts = np.ceil(np.column_stack([sides.max(axis=1), sides.min(axis=1)]) / steps[:, None])
@@ -41,8 +50,8 @@ def gauss_samples(
         owners = pieces.faces[some].repeat(len(weights))
         points, normals, areas = surface.locate(owners, (mixes @ corners[some]).reshape(-1, 3))
         areas *= np.outer(pieces.shares[some], weights).ravel()
-        parts.append((points, normals, owners, areas))
-    return SurfaceSamples(*map(np.concatenate, zip(*parts, strict=True)))
+        parts.append((points, normals, owners, areas, spacings[some].repeat(len(weights))))
+    return GaussSamples(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 @cache

@@ -7,7 +7,7 @@ from mqop._base.communicator import Communicator
 from mqop._base.errors import InputError, InputWarning, warn
 from mqop._base.memory import require_free
 from mqop.geometry import Nodes
-from mqop.geometry.sampling.quadrature import SurfaceSamples
+from mqop.geometry.sampling.gauss import GaussSamples
 from mqop.geometry.wording import show
 from mqop.methods.kansa.lattice import system
 from mqop.methods.kansa.lattice.nodes import rough_places, wall_samples
@@ -61,7 +61,7 @@ def _check_spacing(problem: Helmholtz, spacing: float) -> None:
 
 def _weighted(
     problem: Helmholtz, nodes: Nodes, lattice: Lattice
-) -> tuple[tuple[Array, Array], SurfaceSamples]:
+) -> tuple[tuple[Array, Array], GaussSamples]:
     """Give the caller's nodes equal shares of the volume and of the area."""
     domain, h = problem.domain, lattice.spacing
     for points in nodes.interior, nodes.boundary:
@@ -80,5 +80,6 @@ def _weighted(
             InputWarning,
         )
     faces = domain.closest(nodes.boundary)[2] if nodes.faces is None else nodes.faces
-    wall = SurfaceSamples(nodes.boundary, nodes.normals, faces, np.full(outer, domain.area / outer))
+    areas = np.full(outer, domain.area / outer)
+    wall = GaussSamples(nodes.boundary, nodes.normals, faces, areas, np.full(outer, h))
     return (nodes.interior, np.full(inner, domain.volume / inner)), wall

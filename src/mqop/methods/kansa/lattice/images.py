@@ -21,7 +21,8 @@ _REACH = 2.5  # spacings, beyond which an image is smooth to a thousandth
 _STAR = unit(np.array(list(product((0.0, -1.0, 1.0), repeat=3))))
 _SAME_WALL, _MOST_WALLS = 0.85, 4  # normals with a cosine above this belong to one curved wall
 _ON_WALL = 0.1  # spacings from the wall, within which the foot of a perpendicular lies on it
-_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)  # along the line, in the root of t
+# The line's sources lie at depths that grow by at most this ratio, from this many spacings on.
+_RATIO, _SHALLOWEST = 3.0, 0.03
 
 
 def with_images(problem: Helmholtz, spacing: float) -> FreeField:
@@ -50,11 +51,17 @@ def with_images(problem: Helmholtz, spacing: float) -> FreeField:
 
 def _reflection(gamma: complex, gap: float, spacing: float) -> tuple[Array, Array]:
     """Return the depths behind the image, and the strengths, of a unit source's reflection."""
-    if not gamma or abs(gamma) * (gap + spacing / np.pi) > 1:  # a soft wall, at this scale
+    if not gamma or abs(gamma) * (gap + _SHALLOWEST * spacing) > 1:  # a soft wall, at this scale
         return np.zeros(1), np.array([-1.0 if gamma else 1.0])
-    length, roots = min(_REACH * spacing - gap, 2 / abs(gamma)), (_ROOTS + 1) / 2
-    line = -2 * gamma * np.exp(-gamma * length * roots**2) * length * roots * _WEIGHTS
-    return np.append(0, length * roots**2), np.append(1, line)
+    # The midpoint rule in the logarithm of the depth. One source stands for all before its start.
+    first = max(gap, _SHALLOWEST * spacing)
+    span = np.log(max(min(_REACH * spacing, gap + 4 / abs(gamma)) / first, 1))
+    count = max(int(np.ceil(span / np.log(_RATIO))), 1)
+    depths = first * np.exp(span * (np.arange(count) + 0.5) / count)
+    line = -2 * gamma * np.exp(-gamma * (depths - gap)) * depths * span / count
+    if first > gap:
+        depths, line = np.append((first + gap) / 2, depths), np.append(2 * gamma * (gap - first), line)
+    return np.append(0, depths - gap), np.append(1, line)
 
 
 def _mirrors(problem: Helmholtz, source: Array, spacing: float) -> list[_Mirror]:

@@ -7,6 +7,7 @@ from itertools import count
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop.kernels.spline_nodes import DISPERSION
 from mqop.methods.interface import Request
 from mqop.methods.kansa.lattice import system
 from mqop.methods.kansa.lattice.damping import Damping
@@ -105,7 +106,9 @@ class Run:
         truth, steps = self._probe
         values, residual = self._measured(self._advanced(steps, 0 * truth) - truth, 0.0)
         gain = self._distance(values, 0 * values) / (self._spread_of(residual) or np.inf)
-        return replace(terms, probed=gain * self._spread)
+        # The stencil's own error in k² leaves no residual, but a sharp resonance amplifies it.
+        shift = DISPERSION * abs(self._request.problem.k) ** 2 * terms.size
+        return replace(terms, probed=gain * (self._spread + shift / self._physical(1.0)))
 
     def finished(self, terms: Terms) -> tuple[LatticeField, Terms]:
         """Return the multiquadrics of the last iterate, checked by their own sum at fresh nodes.

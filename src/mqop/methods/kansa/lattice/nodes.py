@@ -6,8 +6,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop.geometry import Domain
-from mqop.geometry.sampling.gauss import gauss_samples
-from mqop.geometry.sampling.quadrature import SurfaceSamples
+from mqop.geometry.sampling.gauss import GaussSamples, gauss_samples
 from mqop.geometry.sampling.resolution import Resolution
 from mqop.geometry.search.kd_tree import KDTree
 from mqop.geometry.vectors import dot, norm
@@ -24,8 +23,7 @@ _OFF_WALL = 0.05  # of the grid's step: a grid point nearer to the wall is left 
 _CHUNK = 2**15  # grid points at a time, which bounds the temporaries of the problem's functions
 # Data that the lattice cannot follow leave a large residual nearby, which must be integrated well,
 # or its noise drives waves. So nodes are up to this many times closer there, and thin out slowly.
-_FINEST, _GROWTH = 12, 0.25
-_BESIDE_POLE = 0.004  # spacings: the closest that nodes get, where a source lies on the wall
+_FINEST, GROWTH = 12, 0.25
 _WIDEST = 2.5  # spacings: away from all that, large pieces of the wall carry efficient rules
 _NEIGHBOURS, _SAME_WALL = 7, 0.9  # samples to compare with, and the least cosine of their normals
 # A change is a jump if it keeps most of its size through so many halvings, and is not this faint.
@@ -54,20 +52,20 @@ def rough_places(problem: Helmholtz, spacing: float, free: FreeField) -> Seeds:
     seeds = wall_features(problem, spacing) + _jumps(problem, spacing)
     if len(poles := free.positions):
         feet = problem.domain.closest(poles)[0]
-        seeds += Seeds(feet, np.maximum(_GROWTH * norm(feet - poles), _BESIDE_POLE * spacing))
+        seeds += Seeds(feet, GROWTH * norm(feet - poles))
     return seeds
 
 
-def wall_samples(domain: Domain, spacing: float, rough: Seeds, seed: int = 0) -> SurfaceSamples:
+def wall_samples(domain: Domain, spacing: float, rough: Seeds, seed: int = 0) -> GaussSamples:
     """Return a quadrature of the wall, which is finer near the `rough` places."""
     assert domain.surface is not None
-    resolution = Resolution(_WIDEST * spacing, rough.points, rough.spacings, _GROWTH)
+    resolution = Resolution(_WIDEST * spacing, rough.points, rough.spacings, GROWTH)
     return gauss_samples(domain.surface, resolution, spacing, _WALL_DENSITY, seed)
 
 
 def fresh_nodes(
     problem: Helmholtz, lattice: Lattice, rough: Seeds, seed: int
-) -> tuple[tuple[Array, Array], SurfaceSamples]:
+) -> tuple[tuple[Array, Array], GaussSamples]:
     """Return points inside with their volumes, and a quadrature of the wall, that no fit uses."""
     domain = problem.domain
     # A large grid samples k as densely as the search for narrow features would.

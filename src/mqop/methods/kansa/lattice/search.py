@@ -20,7 +20,7 @@ _log = logging.getLogger("mqop")
 
 _MOST_STEPS = 5000
 _LEFT_FOR_CHECK = 0.95  # of tol: the fresh nodes and the true sum add a little to the estimate
-_SLOW = 0.75  # steps have stalled when doubling them leaves this share of the lattice's own error
+_SLOW = 0.85  # steps have stalled when doubling them leaves this share of the lattice's own error
 # A finer lattice divides the spacing by a factor between these. Errors fall at best as its square.
 _LEAST_FINER, _MOST_FINER = 1.25, 1.6
 _REACHABLE = 12  # times tol: two finer lattices gain no more than this
@@ -56,6 +56,7 @@ def search(request: Request) -> Answer:
         factor = np.clip(np.sqrt(1.5 * answer.estimate / tol), _LEAST_FINER, _MOST_FINER)
         # A narrow source is no field at all until it is resolved, and then converges quickly.
         is_hopeful = answer.estimate < _REACHABLE * tol or terms.inside > terms.wall
+        is_hopeful &= not terms.is_near_resonance
         if not (is_stalled and gained and is_hopeful and work.done * factor**3 < work.limit):
             return replace(best, reason=_reason(request, terms, is_stalled) + _advice(best))
         options = (planning.lattice_for(problem, lattice.spacing / f) for f in (factor, _LEAST_FINER))
@@ -96,7 +97,7 @@ def _solve_on(
         floors.append(floor := max(terms.of_roughness, terms.of_resonance))
         before = floors[-1 - CHECKS_PER_DOUBLING] if len(floors) > CHECKS_PER_DOUBLING else np.inf
         # While a resonance is still being found, the field moves and its residual may not.
-        is_found = terms.of_steps < floor and run.steps > expected / 2
+        is_found = terms.of_steps < floor and run.steps > expected
         is_stalled = is_found and floor > _SLOW * before and floor**2 > goal * before
         if terms.estimate <= goal or is_stalled:
             is_stalled = True
@@ -132,7 +133,7 @@ def _reason(request: Request, terms: Terms, is_stalled: bool) -> str:
             "One lattice of smooth multiquadrics cannot hold a re-entrant edge, a thin wall or a "
             "deep recess. Use basis='patches'."
         )
-    if not is_stalled or terms.probed > terms.resonant:
+    if terms.is_near_resonance or (not is_stalled and terms.of_steps >= terms.of_roughness):
         return diagnosis.resonance(problem)
     if terms.drift > max(terms.resonant, terms.inside, terms.wall, terms.change) / 2:
         return "This is the limit of a lattice's quick products. Use basis='patches'."

@@ -6,8 +6,8 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.communicator import Communicator
-from mqop.geometry.sampling.quadrature import SurfaceSamples
-from mqop.methods.kansa.lattice.nodes import grid_points
+from mqop.geometry.sampling.gauss import GaussSamples
+from mqop.methods.kansa.lattice.nodes import GROWTH, grid_points
 from mqop.model import Helmholtz
 from mqop.model.free_field import FreeField
 from mqop.operators.lattice.layout import HALO, REFINEMENT, Lattice
@@ -36,7 +36,8 @@ class System:
     ----------
     wall_weights : ndarray
         Factors that turn the last rows, those of the conditions, into the field that their
-        residual r makes within a spacing h: ``√(h·area)·r/√(|a|² + |b/h|²)``.
+        residual r makes within a spacing h: ``√(h·area)·r/√(|a|² + |b/h|²)``, and less where
+        the data are far narrower than h.
     """
 
     rows: SplineRows
@@ -49,7 +50,7 @@ def build(
     problem: Helmholtz,
     lattice: Lattice,
     free: FreeField,
-    wall: SurfaceSamples,
+    wall: GaussSamples,
     ranks: Communicator,
     inside: tuple[Array, Array] | None = None,
     balance: float = 1.0,
@@ -103,7 +104,8 @@ def build(
     scattered = [Scattered(*located, _as(np.array(kinds), kind)) for located, kinds in sets]
     nodes = _grid_nodes(np.concatenate(runs), np.concatenate(shifts[:on_grid]), held)
     rhs = _as(np.concatenate(data), np.result_type(kind, _kind(data, ranks)))
-    local = np.sqrt(h * areas) / np.hypot(np.abs(a), np.abs(b) / h) / weights
+    narrowness = np.minimum(wall.spacings[some] / (GROWTH * h), 1)
+    local = narrowness * np.sqrt(h * areas) / np.hypot(np.abs(a), np.abs(b) / h) / weights
     return System(SplineRows(lattice, held, nodes, scattered), rhs, symbol, local)
 
 
