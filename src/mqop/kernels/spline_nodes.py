@@ -17,21 +17,13 @@ from mqop.kernels.simd import WIDTH, Code, Index, Lanes, Table, vector_loop
 from mqop.kernels.spline_points import pieces
 
 REACH = 3
-DISPERSION = 1.2e-6  # of k²
 
 
 @cache
 def stencils() -> Array:
-    """Return σ and δ at the distances 0 to 3, as ``(2, 4)``.
-
-    An error in δ shifts the wavenumber, which resonances amplify, so the spline's own second
-    derivative will not do. δ/σ is instead exact at four frequencies, up to that of a wave of six
-    nodes, and within `DISPERSION` between them.
-    """
-    values = np.polynomial.polynomial.polyval(-0.5, pieces()[0])[REACH : 2 * REACH + 1]
-    exact = np.array([0.0, 0.55, 0.9, 1.05])
-    cosines = np.cos(np.outer(exact, np.arange(REACH + 1))) * [1, 2, 2, 2]
-    return np.array([values, np.linalg.solve(cosines, -(exact**2) * (cosines @ values))])
+    """Return σ and δ at the distances 0 to 3, as ``(2, 4)``."""
+    at_node = (-0.5) ** np.arange(WIDTH) @ pieces()
+    return at_node[::2, REACH : 2 * REACH + 1].copy()
 
 
 def _filters(taps: Table) -> list[list[Lanes]]:

@@ -1,38 +1,47 @@
-"""A spline of degree 7 on a grid, at scattered points: its value, slope and Laplacian.
+"""A spline on a grid, at scattered points: its value, slope and Laplacian.
 
 The grid has the shape (x, y, part, z), where the parts are real and imaginary. A point reads the
 8 × 8 × 8 coefficients from its `corner` on, and each run along z is one vector.
 """
 
 from functools import cache
-from math import comb, factorial
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
 from mqop.kernels.simd import WIDTH, Code, Index, Lanes, Table, vector_loop
 
 TRACES = 3  # the value, the derivative along a direction, and the Laplacian
+# The B-spline of degree 7 at the distances 0 to 3.
+NODE_VALUES = np.array([2416, 1191, 120, 1]) / 5040
+# An error in a derivative shifts the resonances, which amplify it, so the B-spline's own will not
+# do. The weights are instead exact for lines and for waves of these radians to a step, the last of
+# which has six nodes. Between them they err by `DISPERSION` of the last one's derivative.
+_EXACT, DISPERSION = np.array([0.55, 0.9, 1.05]), 1.2e-6
+
+
+def blur(radians: Array) -> Array:
+    """Return the ratio of a wave's values at the nodes to its coefficients."""
+    return np.cos(np.outer(radians, np.arange(4))) @ (NODE_VALUES * [1, 2, 2, 2])
 
 
 @cache
 def pieces() -> Array:
-    """Return the B-spline's polynomials, as ``[derivative, power, tap]``.
+    """Return the weights' polynomials, as ``[derivative, power, tap]``.
 
     A point at ``corner + 3.5 + t``, with ``|t| ≤ ½``, weighs tap j by ``Σₚ pieces[0, p, j]·tᵖ``.
     """
-    table = np.zeros((TRACES, WIDTH, WIDTH))
-    for tap in range(WIDTH):
-        terms = (
-            (-1) ** i * comb(WIDTH, i) * Polynomial([WIDTH - 0.5 - tap - i, 1]) ** (WIDTH - 1)
-            for i in range(WIDTH - tap)
-        )
-        piece = sum(terms, Polynomial([0])) / factorial(WIDTH - 1)
-        for derivative in range(TRACES):
-            table[derivative, : WIDTH - derivative, tap] = piece.deriv(derivative).coef
-    return table
+    taps, t = np.arange(WIDTH) - (WIDTH - 1) / 2, np.cos(np.linspace(0, np.pi, WIDTH)) / 2
+    phases = np.outer(_EXACT, taps)
+    samples = np.vstack([taps**0, taps, np.cos(phases), np.sin(phases)])
+    table = []
+    for order in range(TRACES):
+        waves = (blur(_EXACT) * (1j * _EXACT) ** order)[:, None] * np.exp(1j * np.outer(_EXACT, t))
+        lines = [np.polyval(np.polyder(line, order), t) + 0 * t for line in ([0, 1], [1, 0])]
+        weights = np.linalg.solve(samples, np.vstack([*lines, waves.real, waves.imag]))
+        table.append(np.linalg.solve(np.vander(t, increasing=True), weights.T))
+    return np.array(table)
 
 
 def _weigh(table: Table, places: Table, weights: Table, point: Index) -> None:
@@ -40,8 +49,8 @@ def _weigh(table: Table, places: Table, weights: Table, point: Index) -> None:
     for axis in range(3):
         t = places.broadcast(point, axis)
         for derivative in range(TRACES):
-            value = table.load(derivative, WIDTH - 1 - derivative, 0)
-            for power in reversed(range(WIDTH - 1 - derivative)):
+            value = table.load(derivative, WIDTH - 1, 0)
+            for power in reversed(range(WIDTH - 1)):
                 value = value * t + table.load(derivative, power, 0)
             if derivative == 1:
                 value *= places.broadcast(point, 3 + axis)

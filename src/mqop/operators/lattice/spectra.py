@@ -5,7 +5,7 @@ from scipy.special import erfc, kv
 
 from mqop._base.checks import Array
 from mqop._base.communicator import Communicator
-from mqop.kernels.spline_nodes import REACH, stencils
+from mqop.kernels.spline_points import blur
 from mqop.operators.lattice.convolution import Kernel, Side, shares, waves
 from mqop.operators.lattice.layout import FLATNESS, REFINEMENT, Lattice, ticks
 from mqop.operators.lattice.spline_rows import held_planes
@@ -26,9 +26,8 @@ def grid_side(lattice: Lattice, axes: list[Array], ranks: Communicator, dtype: t
     """Return the side on which a spectrum becomes the coefficients of its spline."""
     matrices = []
     for xi, count in zip(axes, lattice.grid_shape, strict=True):
-        distances = np.arange(-REACH, REACH + 1)
-        blur = np.cos(np.outer(xi / REFINEMENT, distances)) @ stencils()[0, np.abs(distances)]
-        matrices.append(waves(xi, ticks(count) / REFINEMENT) / blur.repeat(2)[:, None])
+        blurs = blur(xi / REFINEMENT).repeat(2)
+        matrices.append(waves(xi, ticks(count) / REFINEMENT) / blurs[:, None])
     return Side.of(matrices, held_planes(lattice, ranks), dtype)
 
 

@@ -2,11 +2,11 @@
 
 The error solves the problem with the residual r as its data. Relative to the field, it is taken as
 
-    max(0.6·ρ/μ, 1.4·ρ·g, 0.7·change, 2.5·ρ·G, h²‖r‖ + h^1.5·‖r on the wall‖/4.5) + drift.
+    max(0.6·ρ/μ, 1.4·ρ·g, 0.7·change, 2.5·ρ·G, h²‖r‖, h^1.5·‖r on the wall‖/4.5) + drift + shifted.
 
 ρ is the norm of the part of r that is spread through the domain, which is what drives resonances.
 μ is their width, g the gain that the last steps showed, and G the one that a probe measured. The
-last term is the field beside rough data. The drift is that of the true sum from the iteration's.
+last two in the maximum are the field beside rough data. The drift is that of the true sum from the iteration's.
 `benchmarks/calibrate_lattice.py` measures each term against true errors.
 """
 
@@ -35,6 +35,8 @@ class Terms:
         The change of the field over the last half of the steps.
     inside, wall
         ``h²‖r‖`` and ``h^1.5·‖r on the wall‖``.
+    shifted
+        What the largest g makes of the spline's own error in k², which leaves no residual.
     """
 
     size: float
@@ -44,6 +46,7 @@ class Terms:
     change: float
     inside: float
     wall: float
+    shifted: float
     probed: float = 0.0
     drift: float = 0.0
 
@@ -70,7 +73,8 @@ class Terms:
 
     @property
     def estimate(self) -> float:
-        return max(self.of_steps, self.of_roughness, self.of_resonance) + self._relative(self.drift)
+        unseen = self._relative(self.drift + self.shifted)
+        return max(self.of_steps, self.of_roughness, self.of_resonance) + unseen
 
     def _relative(self, error: float) -> float:
         ratio = error / self.size if self.size else np.inf if error else 0.0

@@ -19,7 +19,7 @@ _Mirror = tuple[Array, Array, complex]  # a point of the wall, its normal, and Î
 
 _REACH = 2.5  # spacings, beyond which an image is smooth to a thousandth
 _STAR = unit(np.array(list(product((0.0, -1.0, 1.0), repeat=3))))
-_SAME_WALL, _MOST_WALLS = 0.85, 4  # normals with a cosine above this belong to one curved wall
+_SAME_WALL, _MOST_WALLS = 0.85, 3  # normals with a cosine above this belong to one curved wall
 _ON_WALL = 0.1  # spacings from the wall, within which the foot of a perpendicular lies on it
 # The line's sources lie at depths that grow by at most this ratio, from this many spacings on.
 _RATIO, _SHALLOWEST = 3.0, 0.03
@@ -30,19 +30,16 @@ def with_images(problem: Helmholtz, spacing: float) -> FreeField:
     free, domain = problem.free_field(), problem.domain
     owners, positions, signs = [np.empty(0, int)], [np.empty((0, 3))], [np.empty(0)]
     for index, source in enumerate(free.positions):
-        places, factors, is_point = source[None], np.ones(1), np.ones(1, bool)
+        places, factors = source[None], np.ones(1)
         mirrors = _mirrors(problem, source, spacing)
         for foot, normal, gamma in mirrors:
             images = places + 2 * ((foot - places) @ normal)[:, None] * normal
             depths, shares = _reflection(gamma, norm(foot - source), spacing)
-            # A line's own line is weak, and is left out.
-            which, depth = np.nonzero(is_point[:, None] | (depths == 0))
-            images = images[which] + depths[depth, None] * normal
+            images = (images[:, None] + depths[:, None] * normal).reshape(-1, 3)
             # Where walls are not square to each other, an image of an image may lie inside.
             kept = domain.signed_distance(images, np.inf) > norm(mirrors[0][0] - source) / 2
             places = np.vstack([places, images[kept]])
-            factors = np.append(factors, (factors[which] * shares[depth])[kept])
-            is_point = np.append(is_point, (is_point[which] & (depth == 0))[kept])
+            factors = np.append(factors, np.outer(factors, shares).ravel()[kept])
         owners.append(np.full(len(places) - 1, index))
         positions.append(places[1:])
         signs.append(factors[1:])

@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop.kernels.spline_nodes import DISPERSION
+from mqop.kernels.spline_points import DISPERSION
 from mqop.methods.interface import Request
 from mqop.methods.kansa.lattice import system
 from mqop.methods.kansa.lattice.damping import Damping
@@ -65,6 +65,7 @@ class Run:
     def checks(self, on_step: Callable[[], None]) -> Generator[Terms, None, None]:
         """Take steps without end, and yield the terms of the estimate at ever longer intervals."""
         history: list[_Check] = []
+        peak, shift = 0.0, DISPERSION * abs(self._request.problem.k) ** 2
         self._on_step, steps = on_step, self._iterates(self._rhs)
         for index in count():
             self.steps = round(_FIRST_CHECK * 2 ** (index / CHECKS_PER_DOUBLING))
@@ -79,14 +80,17 @@ class Run:
             recent = history[CHECKS_PER_DOUBLING // 2]
             # LSQR's gains in the residual are orthogonal. Rounding hides those below a thousandth.
             gained = np.sqrt(max(recent.residual**2 - now.residual**2, (1e-3 * now.residual) ** 2))
+            gain = self._distance(now.values, recent.values) / (gained or 1)
+            peak, size = max(peak, gain), self._volume_root * typical_size(now.values)
             yield Terms(
-                size=self._volume_root * typical_size(now.values),
+                size=size,
                 is_concave=self._request.problem.walls.concave,
                 resonant=self._physical(self._spread) / self._damping.width,
-                observed=self._distance(now.values, recent.values) * self._spread / (gained or 1),
+                observed=gain * self._spread,
                 change=self._distance(now.values, history[0].values),
                 inside=inside,
                 wall=wall,
+                shifted=peak / self._physical(1.0) * shift * size,
             )
 
     @property
@@ -106,9 +110,7 @@ class Run:
         truth, steps = self._probe
         values, residual = self._measured(self._advanced(steps, 0 * truth) - truth, 0.0)
         gain = self._distance(values, 0 * values) / (self._spread_of(residual) or np.inf)
-        # The stencil's own error in k² leaves no residual, but a sharp resonance amplifies it.
-        shift = DISPERSION * abs(self._request.problem.k) ** 2 * terms.size
-        return replace(terms, probed=gain * (self._spread + shift / self._physical(1.0)))
+        return replace(terms, probed=gain * self._spread)
 
     def finished(self, terms: Terms) -> tuple[LatticeField, Terms]:
         """Return the multiquadrics of the last iterate, checked by their own sum at fresh nodes.
