@@ -132,7 +132,7 @@ class SplineRows:
         job = spline_nodes.stencils().astype(grid.dtype), nodes.heads, nodes.runs, nodes.shifts
         start, sets = len(nodes), []
         for part in self.scattered:
-            given = rows[start : start + len(part)].reshape(len(part.factors), 1, -1)
+            given = rows[start : start + len(part)].reshape(part.factors[:, :1].shape)
             traces = as_pairs((part.factors.conj() * given).sum(axis=0))
             firsts = np.searchsorted(part.corners[:, 0], np.arange(len(grid) + WIDTH))
             sets.append((firsts, (table, part.corners, part.places, grid, traces)))

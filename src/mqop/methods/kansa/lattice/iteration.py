@@ -48,7 +48,7 @@ class Run:
         self._rough = rough_places(problem, h, self._free)
         wall = wall_samples(problem.domain, h, self._rough, seed=request.seed)
         built = system.build(problem, lattice, self._free, wall, ranks)
-        self.nodes = int(ranks.total(np.array(len(built.rows.nodes)))) + len(wall.areas)
+        self.nodes = int(ranks.total(np.array(sum(built.rows.counts[:-1]))))
         self._preconditioner = FourierPreconditioner(lattice, built.symbol)
         self._product = Divided(built.rows, self._preconditioner.fused(ranks, np.float32, _BAND))
         self._scale = -ranks.least(-np.abs(built.rhs).max(initial=0)) or 1.0

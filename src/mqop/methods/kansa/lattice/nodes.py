@@ -20,6 +20,7 @@ from mqop.operators.lattice.layout import Lattice
 _WALL_DENSITY = 2.0  # nodes for each square of the spacing
 _FRESH = 0.8  # of the spacing, which gives the check other nodes
 _OFF_WALL = 0.05  # of the grid's step: a grid point nearer to the wall is left to the wall's nodes
+_WIDEST_GAP, _SPARSE = 0.55, 1.3  # in steps; and the spacings between the nodes that fill one
 _CHUNK = 2**15  # grid points at a time, which bounds the temporaries of the problem's functions
 # Data that the lattice cannot follow leave a large residual nearby, which must be integrated well,
 # or its noise drives waves. So nodes are up to this many times closer there, and thin out slowly.
@@ -45,6 +46,21 @@ def grid_points(domain: Domain, lattice: Lattice, planes: range) -> Iterator[tup
         edges = np.diff(inside.reshape(shape).astype(np.int8), axis=2, prepend=0, append=0)
         (x, y, first), last = np.nonzero(edges == 1), np.nonzero(edges == -1)[2]
         yield points[inside], np.column_stack([start + x, y, first, last - first])
+
+
+def gap_nodes(domain: Domain, lattice: Lattice) -> tuple[Array, Array]:
+    """Return points, with their volumes, that halve a wide gap between a wall and the grid.
+
+    Where a wall runs along the grid's planes, a residual can otherwise hide in that whole layer.
+    """
+    wall, s = wall_samples(domain, _SPARSE * lattice.spacing, Seeds()), lattice.step
+    across = np.arange(len(wall.areas)), np.abs(wall.normals).argmax(axis=1)
+    places = ((wall.points - lattice.grid_origin) / s * np.sign(wall.normals))[across]
+    gaps = (places - _OFF_WALL) % 1 + _OFF_WALL
+    points = wall.points - s * gaps[:, None] / 2 * wall.normals
+    kept = (gaps > _WIDEST_GAP) & (np.abs(wall.normals[across]) > _SAME_WALL)
+    kept[kept] = domain.contains(points[kept])
+    return points[kept], (s * gaps / 2 * wall.areas)[kept]
 
 
 def rough_places(problem: Helmholtz, spacing: float, free: FreeField) -> Seeds:

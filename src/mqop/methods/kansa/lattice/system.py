@@ -7,7 +7,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.communicator import Communicator
 from mqop.geometry.sampling.gauss import GaussSamples
-from mqop.methods.kansa.lattice.nodes import GROWTH, grid_points
+from mqop.methods.kansa.lattice.nodes import GROWTH, gap_nodes, grid_points
 from mqop.model import Helmholtz
 from mqop.model.free_field import FreeField
 from mqop.operators.lattice.layout import HALO, REFINEMENT, Lattice
@@ -57,9 +57,10 @@ def build(
 ) -> System:
     """Collocate the field that is left when `free` is taken out.
 
-    The equation holds at the grid's points, or at those of `inside`, which come with their volumes.
-    Each row is weighted by the root of the volume or area that it stands for, so the squares of
-    the residual sum to integrals. That of a grid point is ``s²·(Δu + k²u − f)``.
+    The equation holds at the grid's points and in the gaps beside them, or else at the points
+    of `inside`, which come with their volumes. Each row is weighted by the root of the volume or
+    area that it stands for, so the squares of the residual sum to integrals. That of a grid point
+    is ``s²·(Δu + k²u − f)``.
     """
     h, s = lattice.spacing, lattice.step
     own, held = own_planes(lattice, ranks)[ranks.rank], held_planes(lattice, ranks)[ranks.rank]
@@ -84,9 +85,9 @@ def build(
         data.append(weights * source)
         return np.array([weights * shift, 0 * weights, weights])
 
-    if inside is not None:
-        some, *located = own_points(lattice, inside[0], 0 * inside[0], ranks)
-        sets.append((located, [add(inside[0][some], inside[1][some])]))
+    points, volumes = inside or gap_nodes(problem.domain, lattice)
+    some, *located = own_points(lattice, points, 0 * points, ranks)
+    sets.append((located, [add(points[some], volumes[some])]))
     some, *located = own_points(lattice, wall.points, wall.normals, ranks)
     points, normals, areas = wall.points[some], wall.normals[some], wall.areas[some]
     on_wall = add(points, _LAYER * h * areas)
