@@ -39,7 +39,9 @@ def main(first, last, tol=1e-2):
     tried, converged, worst = Counter(), Counter(), 0.0
     for seed in range(first, last + 1):
         hall = seeded_hall(seed)
-        kind = f"{'damped' if hall.is_damped else 'hard'} {'piston' if hall.has_piston else 'point'}"
+        kind = (
+            f"{'damped' if hall.is_damped else 'hard'} {'piston' if hall.has_piston else 'point'}"
+        )
         start = time.perf_counter()
         answer = lattice.solve(make_request(hall.problem(), tol, None, 0, None))
         seconds, points = time.perf_counter() - start, hall.points(4000)

@@ -47,7 +47,9 @@ class Lanes:
 
     def _combine(self, operation: Any, other: "Lanes | float") -> "Lanes":
         left = self.vectors
-        right = other.vectors if isinstance(other, Lanes) else [left[0].type([float(other)] * WIDTH)]
+        right = (
+            other.vectors if isinstance(other, Lanes) else [left[0].type([float(other)] * WIDTH)]
+        )
         pairs = range(max(len(left), len(right)))
         results = [operation(left[i % len(left)], right[i % len(right)], "", _FLAGS) for i in pairs]
         return Lanes(self.builder, results)

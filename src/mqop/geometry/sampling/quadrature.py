@@ -95,7 +95,11 @@ def sample_surface(
 
 
 def whole_faces(
-    surface: Surface, resolution: Resolution, density: float, rng: np.random.Generator, many: int = 0
+    surface: Surface,
+    resolution: Resolution,
+    density: float,
+    rng: np.random.Generator,
+    many: int = 0,
 ) -> Pieces:
     """Return all faces, or of more than `many` a fair draw where they outnumber the samples."""
     faces, shares = np.arange(len(surface.triangles)), np.ones(len(surface.triangles))

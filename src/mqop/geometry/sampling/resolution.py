@@ -8,7 +8,6 @@ from mqop._base.checks import Array
 from mqop.geometry.search.kd_tree import KDTree
 
 
-
 class Resolution:
     """A spacing that is `coarsest` except near the ``(n, 3)`` seeds, which have their own.
 

@@ -93,7 +93,9 @@ def expansion_from_arrays(arrays: Mapping[str, Array]) -> Expansion:
         sources, weights = np.vstack([sources, along_lines]), np.append(weights[:plain], strengths)
     basis = Basis(k, centers, vector("epsilons", len(centers)), sources)
     own = vector("free_wavenumbers", len(positions)) if "free_wavenumbers" in arrays else k
-    free = FreeField(own if len(positions) else k, positions, vector("free_strengths", len(positions)))
+    free = FreeField(
+        own if len(positions) else k, positions, vector("free_strengths", len(positions))
+    )
     return Expansion(basis, weights.reshape(len(basis)), free, fitted)
 
 

@@ -41,7 +41,9 @@ class Divided:
         """Return a vector in this precision, and complex if the rows are."""
         real = self.total.real
         is_complex = self.rows.is_complex or np.iscomplexobj(vector)
-        return np.ascontiguousarray(vector, np.result_type(real, np.complex64) if is_complex else real)
+        return np.ascontiguousarray(
+            vector, np.result_type(real, np.complex64) if is_complex else real
+        )
 
 
 class _Joined(CheckedOperator):

@@ -68,7 +68,9 @@ class FourierPreconditioner(CheckedOperator):
         (x, y, z), planes = self._frequencies, []
         for index in shares(len(x), ranks)[ranks.rank]:
             noise = np.random.default_rng([seed, index]).standard_normal((len(y), len(z), 2))
-            planes.append(as_numbers(noise) * self.symbol.inverse(x[index] ** 2 + y[:, None] ** 2 + z**2))
+            planes.append(
+                as_numbers(noise) * self.symbol.inverse(x[index] ** 2 + y[:, None] ** 2 + z**2)
+            )
         return np.array(planes, np.complex64).ravel()
 
     @cached_property

@@ -9,6 +9,7 @@ from scipy.linalg import norm
 from mqop._base.checks import Array, as_count
 from mqop._base.errors import InputError
 from mqop.solvers.regularization.basis import Basis
+from mqop.solvers.regularization.iterates import Iterate
 from mqop.solvers.regularization.krylov import Process, Projection
 from mqop.solvers.regularization.problem import Problem, pose
 from mqop.solvers.regularization.storage import (
@@ -172,6 +173,23 @@ class GolubKahan(Process):
                 f"The dot test fails by {excess:.1e} of ‖A‖: rmatvec is not quite the adjoint of "
                 "matvec, and x may be far off. It must apply the conjugate transpose."
             )
+
+
+class WithIterate(GolubKahan):
+    """Golub–Kahan with LSQR's recurrence for the last iterate, which then needs no second pass."""
+
+    def advance(self) -> None:
+        steps = self.steps
+        super().advance()
+        if self.kept >= self.capacity or self.steps == steps:
+            return
+        if not steps:
+            self._iterate = Iterate(self._data[0], self.right.newest)
+        self._iterate.extend(*self.newest_column, self.right.newest)
+
+    def _combine(self, y: Array) -> Array:
+        is_last = self.kept < len(y) == self.steps
+        return self.right.whole(self._iterate.x) if is_last else super()._combine(y)
 
 
 class _WithBases(GolubKahan):

@@ -5,10 +5,10 @@ from typing import Any
 from mqop.solvers.regularization.checks import choose
 from mqop.solvers.regularization.diagnosis import conclude
 from mqop.solvers.regularization.filters import Damping
-from mqop.solvers.regularization.golub_kahan import GolubKahan
+from mqop.solvers.regularization.golub_kahan import GolubKahan, WithIterate
 from mqop.solvers.regularization.problem import pose
 from mqop.solvers.regularization.result import SolverResult
-from mqop.solvers.regularization.rules import GCV, LCURVE, WEIGHTED_GCV, as_rule
+from mqop.solvers.regularization.rules import GCV, LCURVE, NO_FILTER, WEIGHTED_GCV, as_rule
 from mqop.solvers.regularization.stopping import Callback, project
 
 
@@ -38,7 +38,7 @@ def hkt(
         The dimension of the subspace. Without it, the solver stops when the solution has settled.
     rule : {"gcv", "wgcv", "lcurve", "discrepancy"} or float, optional
         How to choose λ, or λ itself, which may be 0. The default is "gcv", or "discrepancy" when
-        `noise` is given.
+        `noise` is given, or 0 with `fourier_preconditioner`.
     noise : float, optional
         The 2-norm of the whole error in `rhs`, for the discrepancy rule.
     L : (p, n) LinearOperator, sparse matrix or array, optional
@@ -61,7 +61,7 @@ def hkt(
         few vectors, and forms x by a second pass; it takes more steps, and reaches fewer digits if
         A is severely ill-conditioned. The default keeps as many of the first vectors as fit in
         half the free memory, and goes on without keeping the rest. Without `steps` or `max_steps`
-        it keeps at most 1 GiB.
+        it keeps at most 1 GiB. With `fourier_preconditioner` it keeps none.
 
     Returns
     -------
@@ -85,8 +85,13 @@ def hkt(
     """
     selection = as_rule(rule, noise, Damping, [GCV, WEIGHTED_GCV, LCURVE])
     problem = pose(A, rhs, preconditioner, x0, L, comm)
+    if problem.watch is not None and rule is None and noise is None:
+        selection = NO_FILTER
     # 1. Run Golub–Kahan for ℓ steps: A Z = W C, and Wᴴ rhs = β₁e₁.
-    process = GolubKahan(problem, steps, max_steps, reorthogonalize)
+    is_undamped = problem.watch is not None and selection.name == "fixed" and not selection.value
+    process = (WithIterate if is_undamped else GolubKahan)(
+        problem, steps, max_steps, reorthogonalize
+    )
     project(process, Damping, selection, callback)
     # 2. Take the SVD C = U Σ Vᵀ, and the coefficients Uᵀ β₁e₁.
     spectrum = process.svd()

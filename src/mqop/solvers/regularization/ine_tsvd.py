@@ -8,7 +8,7 @@ from mqop.solvers.regularization.filters import Truncation
 from mqop.solvers.regularization.golub_kahan import GolubKahan
 from mqop.solvers.regularization.problem import pose
 from mqop.solvers.regularization.result import SolverResult
-from mqop.solvers.regularization.rules import GCV, LCURVE, PICARD, as_rule
+from mqop.solvers.regularization.rules import GCV, LCURVE, NO_FILTER, PICARD, as_rule
 from mqop.solvers.regularization.stopping import Callback, project
 
 
@@ -50,6 +50,8 @@ def ine_tsvd(
     """
     selection = as_rule(rule, noise, Truncation, [GCV, PICARD, LCURVE])
     problem = pose(A, rhs, preconditioner, x0, comm=comm)
+    if problem.watch is not None and rule is None and noise is None:
+        selection = NO_FILTER
     # 1. Run Golub–Kahan for ℓ steps: A Z = W C, and Wᴴ rhs = β₁e₁.
     process = GolubKahan(problem, steps, max_steps, reorthogonalize)
     project(process, Truncation, selection, callback)

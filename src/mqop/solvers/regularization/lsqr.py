@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from mqop._base.checks import Array, as_count
+from mqop._base.checks import as_count
 from mqop.solvers.regularization.checks import choose
 from mqop.solvers.regularization.diagnosis import conclude
 from mqop.solvers.regularization.filters import Iteration
-from mqop.solvers.regularization.golub_kahan import GolubKahan
-from mqop.solvers.regularization.iterates import Iterate
+from mqop.solvers.regularization.golub_kahan import WithIterate
 from mqop.solvers.regularization.problem import pose
 from mqop.solvers.regularization.result import SolverResult
 from mqop.solvers.regularization.rules import GCV, LCURVE, SAFETY, as_rule
@@ -64,29 +63,14 @@ def lsqr(
     enough = SAFETY * selection.value if selection.name == "discrepancy" else -1.0
     problem = pose(A, rhs, preconditioner, x0, comm=comm)
     # 1. Run Golub–Kahan for ℓ steps, or until the residual is down to the noise: A Z = W C.
-    process = _WithIterate(problem, steps, max_steps, reorthogonalize)
+    process = WithIterate(problem, steps, max_steps, reorthogonalize)
     project(process, Iteration, selection, callback, enough)
     # 2. Iterate k minimizes ‖C y − β₁e₁‖ over the first k columns. The rules read C's SVD too.
     family = Iteration(process.svd())
+    if problem.watch is not None and rule is None and noise is None and process.steps:
+        selection = as_rule(process.steps, None, Iteration, [])
     # 3. Choose k by the rule, before the iterates take in noise.
     choice = choose(family, selection)
     # 4. Lift: x = Z yₖ.
     y = family.solution(choice.parameter)
     return conclude("lsqr", process, choice, process.lift(y))
-
-
-class _WithIterate(GolubKahan):
-    """Golub–Kahan with LSQR's recurrence for the last iterate, which then needs no second pass."""
-
-    def advance(self) -> None:
-        steps = self.steps
-        super().advance()
-        if self.kept >= self.capacity or self.steps == steps:
-            return
-        if not steps:
-            self._iterate = Iterate(self._data[0], self.right.newest)
-        self._iterate.extend(*self.newest_column, self.right.newest)
-
-    def _combine(self, y: Array) -> Array:
-        is_last = self.kept < len(y) == self.steps
-        return self.right.whole(self._iterate.x) if is_last else super()._combine(y)

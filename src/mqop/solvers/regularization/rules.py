@@ -109,6 +109,14 @@ LCURVE = Rule("lcurve", corner)
 PICARD = Rule("picard", picard)
 
 
+def _last(family: Family) -> float:
+    return 0.0 if family.is_continuous else len(family.spectrum.values)
+
+
+# For a system whose residual is no noise, but only what its basis cannot hold.
+NO_FILTER = Rule("fixed", _last)
+
+
 def as_rule(rule: object, noise: object, family: type[Family], offered: Sequence[Rule]) -> Rule:
     """Check `rule` and `noise`. Besides those `offered`, a number and "discrepancy" are rules."""
     level = None if noise is None else as_positive(noise, "noise")

@@ -21,7 +21,7 @@ _PER_NODE, _PER_WALL_NODE, _PER_CENTRE = 64, 600, 100
 _STEP, _NODE, _WALL_NODE, _PRODUCT = 1e-3, 1e-8, 3e-7, 3e-11
 _SETUP_STEPS = 40  # building the system and checking the field take as long as these
 _BASE_STEPS, _RESONANT_STEPS = 60, 15
-_ROUGH = 10  # a driven wall's jump makes the solve this many times longer
+_ROUGH = 30  # a driven wall's jump makes the solve this many times longer
 
 
 def first_spacing(problem: Helmholtz, tol: float) -> float:

@@ -23,9 +23,9 @@ _LEFT_FOR_CHECK = 0.95  # of tol: the fresh nodes and the true sum add a little 
 _SLOW = 0.85  # steps have stalled when doubling them leaves this share of the lattice's own error
 # A finer lattice divides the spacing by a factor between these. Errors fall at best as its square.
 _LEAST_FINER, _MOST_FINER = 1.25, 1.6
-_REACHABLE = 12  # times tol: two finer lattices gain no more than this
+_REACHABLE = 4  # times tol: where the wall is rough, two finer lattices gain no more than this
 _WIDEST_SEARCH = 40  # times the work on the first lattice, or this many seconds, end the search
-_SECONDS_TO_SPARE = 60.0
+_SECONDS_TO_SPARE = 30.0
 
 
 @dataclass
@@ -45,13 +45,14 @@ def search(request: Request) -> Answer:
         reason = diagnosis.too_large(problem, _process_bytes(request, lattice))
         return Answer(zero_expansion(), np.inf, 0, reason)
     best: Answer | None = None
+    factor = 1.0
     while True:
         answer, terms, is_stalled = _solve_on(request, lattice, damping, work, best)
         if answer.estimate <= tol or request.enough(answer):
             return answer
         if best is None:
             work.limit = min(work.limit, max(_WIDEST_SEARCH * work.done, _SECONDS_TO_SPARE))
-        gained = best is None or answer.estimate * _LEAST_FINER**0.5 < best.estimate
+        gained = best is None or answer.estimate * factor < best.estimate
         best = answer if best is None or answer.estimate < best.estimate else best
         factor = np.clip(np.sqrt(1.5 * answer.estimate / tol), _LEAST_FINER, _MOST_FINER)
         # A narrow source is no field at all until it is resolved, and then converges quickly.
@@ -59,12 +60,11 @@ def search(request: Request) -> Answer:
         is_hopeful &= not terms.is_near_resonance
         if not (is_stalled and gained and is_hopeful and work.done * factor**3 < work.limit):
             return replace(best, reason=_reason(request, terms, is_stalled) + _advice(best))
-        options = (planning.lattice_for(problem, lattice.spacing / f) for f in (factor, _LEAST_FINER))
-        if not _fits(request, lattice := next(options)):
-            needed = show_size(_process_bytes(request, lattice))
-            if not _fits(request, lattice := next(options)):
-                full = f"A finer lattice needs memory={needed}; raise it. "
-                return replace(best, reason=full + _reason(request, terms, True) + _advice(best))
+        wanted = planning.lattice_for(problem, lattice.spacing / factor)
+        factor = factor if _fits(request, wanted) else _LEAST_FINER
+        if not _fits(request, lattice := planning.lattice_for(problem, lattice.spacing / factor)):
+            full = f"A finer lattice needs memory={show_size(_process_bytes(request, wanted))}. "
+            return replace(best, reason=full + _reason(request, terms, True) + _advice(best))
 
 
 def _solve_on(
