@@ -36,7 +36,7 @@ class FreeField:
         ]
 
     def with_copies(self, owners: Array, positions: Array, factors: Array) -> "FreeField":
-        """Add copies of the sources `owners` at other positions, with factors on their strengths."""
+        """Add copies of the sources `owners` elsewhere, with factors on their strengths."""
         return FreeField(
             np.append(self.k, np.take(self.k, owners)) if np.ndim(self.k) else self.k,
             np.vstack([self.positions, positions]),

@@ -19,7 +19,7 @@ Doubt = tuple[str, str]
 _LEAST_RELATIVE_IMPEDANCE, _LEAST_IMPEDANCE = 0.25, 100.0
 _LEAST_RESISTIVITY = 500.0  # Pa·s/m²: the loosest fibres have about twice this
 # A cube with this many wavelengths along each side needs a few hundred thousand unknowns.
-_MANY_WAVELENGTHS = 10.0
+_MANY_WAVELENGTHS = 50.0
 _ROUNDING = 1e-9
 _CONVENTION = "mqop's time factor is exp(+iωt), so conjugate values that are meant for exp(-iωt)."
 

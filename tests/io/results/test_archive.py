@@ -88,7 +88,7 @@ def test_damage_is_refused_or_harmless(saved, tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"header": json.dumps({"format": "mqop-solution", "version": 3})}, "Upgrade mqop"),
+        ({"header": json.dumps({"format": "mqop-solution", "version": 4})}, "Upgrade mqop"),
         ({"weights": np.zeros(3)}, "damaged"),
         ({"weights": np.array([{}])}, "damaged"),
         ({"line_heads": [5], "line_offsets": [0, 1], "line_weights": [1.0]}, "outside their"),

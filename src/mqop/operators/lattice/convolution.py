@@ -16,6 +16,7 @@ from mqop._base.threads import in_parallel, serial_blas
 from mqop.kernels.spectrum import scale
 
 _CACHED = 2**14  # frequencies for each cosine or sine along y
+_ROUNDS = 4  # ranks exchange the spectrum in parts, since an exchange holds it twice
 _NANOSECONDS = 0.04  # for one multiply-add in BLAS
 
 
@@ -50,7 +51,7 @@ def waves(frequencies: Array, places: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """The Fourier transform of an even function, at this rank's `shares` of the frequencies along y.
+    """The Fourier transform of an even function, at this rank's `own_frequencies`.
 
     Attributes
     ----------
@@ -63,7 +64,7 @@ class Kernel:
     reach: Array
 
     @classmethod
-    def within_ball(cls, values: Array, axes: list[Array], planes: range) -> "Kernel":
+    def within_ball(cls, values: Array, axes: list[Array], planes: Array) -> "Kernel":
         x, y, z = axes
         radii = np.sqrt(max(xi[-1] + xi[0] for xi in axes) ** 2 - y[planes] ** 2)
         return cls(values, np.column_stack([np.searchsorted(xi, radii) for xi in (x, z)]).clip(1))
@@ -78,43 +79,58 @@ def convolve(
     """
     (fx, fy, fz), (ex, ey, ez) = source.waves, target.waves
     (planes, lines, parts, depth), dtype = values.shape, values.dtype
-    ends = 2 * share_ends(len(fy) // 2, ranks)
+    values, width = values.reshape(planes, lines, parts * depth), parts * ez.shape[1]
+    result = np.empty((np.diff(target.ends)[ranks.rank], ey.shape[1], width), dtype)
 
-    def through_spectrum(first: int, last: int, before: Array, after: Array) -> None:
+    def through_spectrum(first: int, last: int, before: Array, after: Array, done: int) -> None:
         # A few planes at a time stay in the cache.
         for start in range(first, last, count := max(_CACHED // (len(fx) * len(fz)), 1) * 2):
-            some, (x, z) = slice(start, min(start + count, last)), 2 * kernel.reach[start // 2]
+            some, own = slice(start, min(start + count, last)), (done + start) // 2
+            x, z = 2 * kernel.reach[own]
             part = before[some].reshape(-1, depth) @ fz[:z].T
             spectrum = (fx[:x] @ part.reshape(-1, fx.shape[1], parts * z)).reshape(-1, x, parts, z)
-            scale(spectrum, kernel.values[start // 2 :])
+            scale(spectrum, kernel.values[own:])
             part = spectrum.reshape(-1, z) @ ez[:z]
             np.matmul(ex[:x].T, part.reshape(len(spectrum), x, -1), out=after[some])
 
+    done, cost = 0, _NANOSECONDS * parts * len(fx) * len(fz) * (depth + ez.shape[1])
     with serial_blas():
-        before = np.empty((len(fy), planes, parts * depth), dtype)
-        _by_planes(fy, values.reshape(planes, lines, parts * depth), before.swapaxes(0, 1))
-        before = ranks.transposed(before, ends, source.ends, axis=0)
-        after = np.empty((len(before), ex.shape[1], parts * ez.shape[1]), dtype)
-        cost = _NANOSECONDS * parts * len(fx) * len(fz) * (depth + ez.shape[1])
-        in_parallel(through_spectrum, len(before), cost, before, after)
-        del before
-        after = ranks.transposed(after, target.ends, ends, axis=1)
-        result = np.empty((after.shape[1], ey.shape[1], after.shape[2]), dtype)
-        _by_planes(ey.T, after.swapaxes(0, 1), result)
+        for ends in 2 * _rounds(len(fy) // 2, ranks):
+            some = slice(ends[0], ends[-1])
+            before = np.empty((len(fy[some]), planes, parts * depth), dtype)
+            _by_planes(fy[some], values, before.swapaxes(0, 1))
+            before = ranks.transposed(before, ends - ends[0], source.ends, axis=0)
+            after = np.empty((len(before), ex.shape[1], width), dtype)
+            in_parallel(through_spectrum, len(before), cost, before, after, done)
+            done += len(before)
+            del before
+            after = ranks.transposed(after, target.ends, ends - ends[0], axis=1)
+            _by_planes(ey[some].T, after.swapaxes(0, 1), result, adding=ends[0] > 0)
     return result.reshape(len(result), ey.shape[1], parts, ez.shape[1])
 
 
-def share_ends(count: int, ranks: Communicator) -> Array:
-    """Return where each rank's even share of `count` things begins."""
-    return count * np.arange(ranks.size + 1) // ranks.size
-
-
 def shares(count: int, ranks: Communicator) -> list[range]:
-    return [range(start, stop) for start, stop in pairwise(share_ends(count, ranks))]
+    """Return each rank's even share of `count` things."""
+    return [range(*ends) for ends in pairwise(count * np.arange(ranks.size + 1) // ranks.size)]
 
 
-def _by_planes(matrix: Array, planes: Array, out: Array) -> None:
+def own_frequencies(count: int, ranks: Communicator) -> Array:
+    """Return the indices of this rank's frequencies along y."""
+    return np.concatenate([np.arange(*ends[ranks.rank :][:2]) for ends in _rounds(count, ranks)])
+
+
+def _rounds(count: int, ranks: Communicator) -> Array:
+    """Return, for each round of exchanges, where each rank's frequencies along y begin and end."""
+    rounds = 1 if ranks.size == 1 else _ROUNDS
+    places = ranks.size * np.arange(rounds)[:, None] + np.arange(ranks.size + 1)
+    return count * places // (rounds * ranks.size)
+
+
+def _by_planes(matrix: Array, planes: Array, out: Array, adding: bool = False) -> None:
     def work(start: int, stop: int) -> None:
-        np.matmul(matrix, planes[start:stop], out=out[start:stop])
+        if not adding:
+            np.matmul(matrix, planes[start:stop], out=out[start:stop])
+        for index in range(start, stop) if adding else ():
+            out[index] += matrix @ planes[index]
 
     in_parallel(work, len(planes), _NANOSECONDS * matrix.size * planes.shape[2])

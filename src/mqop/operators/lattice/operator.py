@@ -1,5 +1,6 @@
 """The collocation operator for centres on a lattice, alone and times its preconditioner."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +19,8 @@ from mqop.operators.lattice.symbol import Symbol
 from mqop.operators.rows import Rows
 from mqop.operators.summation import ROUNDING, as_accuracy, make_sum
 
-# The spline's error in a row, against the row's largest terms. Tighter products take general sums.
+# The spline's error for a wave's coefficients, whose terms cancel. Tighter products take general
+# sums.
 ACCURACY = 1e-3
 # Those bound each term's error, and the coefficients of a wave cancel to about this share.
 _CANCELLATION = 1e-6
@@ -112,7 +114,7 @@ class LatticeOperator(CollocationOperator):
             options = self.epsilon, self.summation, each, ranks, PRODUCTS
             self._use(make_sum(self._rows, self.centers, *options))
         dtype = np.dtype(complex if rows.is_complex else float)
-        CheckedOperator.__init__(self, dtype, (sum(counts), rows.lattice.size))
+        super(CollocationOperator, self).__init__(dtype, (sum(counts), rows.lattice.size))
 
     @cached_property
     def centers(self) -> Array:  # type: ignore[override]
@@ -136,8 +138,9 @@ class LatticeOperator(CollocationOperator):
     @cached_property
     def _rows(self) -> list[Rows]:  # type: ignore[override]
         def whole(part: Rows) -> Rows:
-            fields = vars(part).items()
-            return Rows(**{name: self._team.joined(v) if np.ndim(v) else v for name, v in fields})
+            arrays = {name: array for name, array in vars(part).items() if np.ndim(array)}
+            joined: dict[str, Any] = {name: self._team.joined(a) for name, a in arrays.items()}
+            return replace(part, **joined)
 
         return [part for part in map(whole, self._own.plain()) if len(part)]
 

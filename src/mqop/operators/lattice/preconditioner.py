@@ -64,7 +64,7 @@ class FourierPreconditioner(CheckedOperator):
         return np.einsum("py,pyz,pz->p", others[0], planes, others[1], optimize=True)
 
     def random_waves(self, ranks: Communicator, seed: int) -> Array:
-        """Return this rank's part of a complex y whose field is random waves near the wavenumber."""
+        """Return this rank's part of a complex y whose field is random waves near k."""
         (x, y, z), planes = self._frequencies, []
         for index in shares(len(x), ranks)[ranks.rank]:
             noise = np.random.default_rng([seed, index]).standard_normal((len(y), len(z), 2))
@@ -81,12 +81,13 @@ class FourierPreconditioner(CheckedOperator):
             np.sin(np.outer(place + (len(xi) + 1) / 2, xi))
             for place, xi in zip(places, self._frequencies, strict=True)
         ]
-        return self.symbol.inverse(sum(xi**2 for xi in np.ix_(*self._frequencies))), sines
+        x, y, z = np.ix_(*self._frequencies)
+        return self.symbol.inverse(x**2 + y**2 + z**2), sines
 
     def _scales(self, planes: range, real: type) -> Array:
         """Return S on some planes across x."""
         x, y, z = self._frequencies
-        scales = np.empty((len(planes), len(y), len(z)), real)
+        scales: Array = np.empty((len(planes), len(y), len(z)), real)
         for plane, xi in zip(scales, x[planes], strict=True):
             inverse = self.symbol.inverse(xi**2 + y[:, None] ** 2 + z**2)
             plane[:] = REFINEMENT**2 * inverse / spectra.bell(xi, y[:, None], z)

@@ -6,7 +6,7 @@ from scipy.special import erfc, kv
 from mqop._base.checks import Array
 from mqop._base.communicator import Communicator
 from mqop.kernels.spline_points import blur
-from mqop.operators.lattice.convolution import Kernel, Side, shares, waves
+from mqop.operators.lattice.convolution import Kernel, Side, own_frequencies, waves
 from mqop.operators.lattice.layout import FLATNESS, REFINEMENT, Lattice, ticks
 from mqop.operators.lattice.spline_rows import held_planes
 
@@ -57,8 +57,8 @@ _LOG_PROFILE = _log_profile()
 def bell_kernel(axes: list[Array], ranks: Communicator, dtype: type) -> Kernel:
     """Return this rank's kernel for a sum of bells, which decay so fast that they may repeat."""
     x, y, z = axes
-    mine = shares(len(y), ranks)[ranks.rank]
-    kernel = np.empty((len(mine), len(x), len(z)), dtype)
+    mine = own_frequencies(len(y), ranks)
+    kernel: Array = np.empty((len(mine), len(x), len(z)), dtype)
     scale = np.prod([2 * xi[0] / np.pi for xi in axes])
     for plane, index in zip(kernel, mine, strict=True):
         plane[:] = scale * bell(x[:, None], y[index], z)
@@ -83,7 +83,7 @@ def multiquadric_kernel(lattice: Lattice, ranks: Communicator) -> Kernel:
         transforms.append(2 / len(xi) * np.cos(np.outer(xi, places)) * fade)
         squares.append((FLATNESS * places) ** 2)
     (tx, ty, tz), (x, y, z) = transforms, squares
-    ty = ty[mine := shares(len(y), ranks)[ranks.rank]]
+    ty = ty[mine := own_frequencies(len(y), ranks)]
     kernel = np.empty((len(ty), len(x), len(z)))
     for index, square in enumerate(x):
         kernel[:, index] = ty @ np.sqrt(1 + square + y[:, None] + z) @ tz.T

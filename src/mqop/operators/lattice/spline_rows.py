@@ -161,12 +161,16 @@ class SplineRows:
         else:
             corners = self.scattered[0].corners
             places = rng.permutation(corners)[:count] + HALO - 0.5
-        return self.lattice.grid_origin + self.lattice.step * (places + [self.planes.start, 0, 0])
+        return self._origin + self.lattice.step * places
+
+    @property
+    def _origin(self) -> Array:
+        """The first point of the planes held."""
+        return self.lattice.grid_origin + self.lattice.step * np.array([self.planes.start, 0, 0])
 
     def plain(self) -> list[Rows]:
         """Return each kind of row as the general sums take it."""
-        step, origin = self.lattice.step, self.lattice.grid_origin
-        origin = origin + [step * self.planes.start, 0, 0]
+        step, origin = self.lattice.step, self._origin
         shifts = as_numbers(self.nodes.shifts.T.copy())
         result = [Rows(origin + step * self.nodes.places(), shifts / step**2, None, True, step**2)]
         for part in self.scattered:

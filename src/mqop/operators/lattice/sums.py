@@ -30,7 +30,7 @@ class LatticeSum:
 
     @classmethod
     def of_multiquadrics(cls, lattice: Lattice, ranks: Communicator) -> "LatticeSum":
-        """Return the sum of one multiquadric on each centre. Its terms may cancel, so it is exact."""
+        """Return the sum of the multiquadrics, in double precision since its terms cancel."""
         axes = spectra.multiquadric_axes(lattice)
         matrices = [waves(xi, ticks(n)) for xi, n in zip(axes, lattice.shape, strict=True)]
         source = Side.of(matrices, shares(lattice.shape[0], ranks), float)

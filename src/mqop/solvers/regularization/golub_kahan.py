@@ -185,7 +185,7 @@ class WithIterate(GolubKahan):
             return
         if not steps:
             self._iterate = Iterate(self._data[0], self.right.newest)
-        self._iterate.extend(*self.newest_column, self.right.newest)
+        self._iterate.extend(self.newest_column, self.right.newest)
 
     def _combine(self, y: Array) -> Array:
         is_last = self.kept < len(y) == self.steps

@@ -1,6 +1,6 @@
 """LSQR's iterates, by the recurrence of Paige and Saunders."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from scipy.linalg import get_blas_funcs
@@ -16,8 +16,9 @@ class Iterate:
         self.x, self.residual, self.steps = np.zeros_like(like), data_norm, 0
         self._direction, self._rotation = np.zeros_like(like), (-1.0, 0.0)
 
-    def extend(self, alpha: float, beta: float, z: Array) -> None:
-        """Take in the right vector z, whose column of the bidiagonal matrix is (α, β)."""
+    def extend(self, column: Iterable[float], z: Array) -> None:
+        """Take in the right vector z, whose `column` of the bidiagonal matrix is (α, β)."""
+        alpha, beta = column
         # A plane rotation turns that column into (θ, ρ), and the residual into a step and a rest.
         cosine, sine = self._rotation
         theta, rho_bar = sine * alpha, -cosine * alpha
@@ -36,7 +37,7 @@ def iterates(
     data: Array,
     ranks: Communicator,
 ) -> Iterator[Iterate]:
-    """Yield one `Iterate` again after each step, for a caller who judges it and decides when to stop.
+    """Yield the same `Iterate` after each step, for a caller who decides when to stop.
 
     Each rank holds only its own part of every vector, in the precision of `data`. They end if the
     Krylov space does.
@@ -53,7 +54,7 @@ def iterates(
     iterate = Iterate(beta, z)
     while alpha := normalize(z):
         beta = normalize(w := _add(forward(z), -alpha, w))
-        iterate.extend(alpha, beta, z)
+        iterate.extend((alpha, beta), z)
         yield iterate
         z = _add(adjoint(w), -beta, z)
 

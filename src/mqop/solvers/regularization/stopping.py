@@ -129,7 +129,7 @@ class Watch:
         image = self._watch(process.right.last())
         if not self._images:
             self._iterate = Iterate(process.reduced()[1][0], image)
-        self._iterate.extend(*process.newest_column, image)
+        self._iterate.extend(process.newest_column, image)
         self._images.append(self._iterate.x.copy())
         now, earlier = self._images[-1], self._images[(len(self._images) - 1) // 2]
         return bool(process.steps > _REFINING_STEPS and norm(now - earlier) <= _SETTLED * norm(now))

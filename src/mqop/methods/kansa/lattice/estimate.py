@@ -2,11 +2,12 @@
 
 The error solves the problem with the residual r as its data. Relative to the field, it is taken as
 
-    max(0.6·ρ/μ, 1.4·ρ·g, 0.7·change, 2.5·ρ·G, h²‖r‖, 0.4·h^1.5·‖r on the wall‖) + drift + shifted.
+    max(0.6·ρ/μ, 1.4·ρ·g, 0.7·change, 2.5·ρ·G, h²‖r‖, 0.4·h^1.5·‖r on the wall‖),
 
 ρ is the norm of the part of r that is spread through the domain, which is what drives resonances.
 μ is their width, g the gain that the last steps showed, and G the one that a probe measured. The
-last two in the maximum are the field beside rough data. The drift is that of the true sum from the iteration's.
+last two in the maximum are the field beside rough data. To that are added the
+errors of the quick products.
 `benchmarks/calibrate_lattice.py` measures each term against true errors.
 """
 

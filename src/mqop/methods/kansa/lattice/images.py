@@ -34,7 +34,7 @@ def with_images(problem: Helmholtz, spacing: float) -> FreeField:
         mirrors = _mirrors(problem, source, spacing)
         for foot, normal, gamma in mirrors:
             images = places + 2 * ((foot - places) @ normal)[:, None] * normal
-            depths, shares = _reflection(gamma, norm(foot - source), spacing)
+            depths, shares = _reflection(gamma, float(norm(foot - source)), spacing)
             images = (images[:, None] + depths[:, None] * normal).reshape(-1, 3)
             # Where walls are not square to each other, an image of an image may lie inside.
             kept = domain.signed_distance(images, np.inf) > norm(mirrors[0][0] - source) / 2
@@ -43,7 +43,7 @@ def with_images(problem: Helmholtz, spacing: float) -> FreeField:
         owners.append(np.full(len(places) - 1, index))
         positions.append(places[1:])
         signs.append(factors[1:])
-    return free.with_copies(*map(np.concatenate, (owners, positions, signs)))
+    return free.with_copies(np.concatenate(owners), np.vstack(positions), np.concatenate(signs))
 
 
 def _reflection(gamma: complex, gap: float, spacing: float) -> tuple[Array, Array]:
@@ -71,7 +71,7 @@ def _mirrors(problem: Helmholtz, source: Array, spacing: float) -> list[_Mirror]
     gaps = dot(points - source, normals)
     feet, own_normals, faces = domain.closest(source + gaps[:, None] * normals)
     meets = norm(feet - source - gaps[:, None] * normals) < _ON_WALL * spacing
-    meets &= (dot(normals, own_normals) > _SAME_WALL) & (0 < gaps) & (gaps < _REACH * spacing)
+    meets &= (dot(normals, own_normals) > _SAME_WALL) & (gaps > 0) & (gaps < _REACH * spacing)
     a, b, _ = problem.coefficients(feet, own_normals, faces)
     mirrors: list[_Mirror] = []
     for i in np.argsort(norm(feet - source), kind="stable"):

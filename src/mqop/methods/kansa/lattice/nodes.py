@@ -40,7 +40,7 @@ def grid_points(domain: Domain, lattice: Lattice, planes: range) -> Iterator[tup
     count, gap = max(_CHUNK // (lines * depth), 1), _OFF_WALL * lattice.step
     for start in range(planes.start, planes.stop, count):
         shape = min(count, planes.stop - start), lines, depth
-        places = np.indices(shape).reshape(3, -1).T + [start, 0, 0]
+        places = np.indices(shape).reshape(3, -1).T + np.array([start, 0, 0])
         points = lattice.grid_origin + lattice.step * places
         inside = domain.signed_distance(points, gap) < -gap
         edges = np.diff(inside.reshape(shape).astype(np.int8), axis=2, prepend=0, append=0)

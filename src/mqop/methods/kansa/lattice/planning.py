@@ -54,8 +54,8 @@ def needed_bytes(problem: Helmholtz, lattice: Lattice, ranks: int) -> float:
     nodes, on_wall = _node_counts(problem, lattice)
     centres, grid = float(np.prod(lattice.shape, dtype=float)), gx * gy * gz
     steps = _PER_NODE * nodes + _PER_WALL_NODE * on_wall + _PER_CENTRE * centres + 24 * grid
-    # The true sum takes double precision and twice the period, and ranks exchange copies.
-    check = 16 * my * (nx * nz + gx * gz) * (1 if ranks == 1 else 1.5) + mx * my * mz + 16 * grid
+    # The true sum takes double precision and twice the period.
+    check = 16 * my * (nx * nz + gx * gz) + mx * my * mz + 16 * grid
     planes = 48 * WIDTH * thread_count() * mx * mz + 48 * max(mx, my, mz) * max(gx, gy, gz)
     whole = 64 * centres + 32 * grid + _PER_WALL_NODE / 3 * on_wall
     return float(max(share * steps, share * check + planes + 32 * centres, whole))

@@ -1,4 +1,4 @@
-"""Take steps, and then finer lattices, until the error is met, progress stalls or memory is full."""
+"""Take steps, then finer lattices, until the error is met, progress stalls or memory is full."""
 
 import logging
 from dataclasses import dataclass, replace

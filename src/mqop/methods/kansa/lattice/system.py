@@ -74,8 +74,10 @@ def build(
 
     runs, shifts, data = [np.empty((0, 4), np.intp)], [np.empty(0)], [np.empty(0)]
     for points, lines in grid_points(problem.domain, lattice, own if inside is None else range(0)):
-        for parts, part in zip((runs, shifts, data), (lines, *equation(points)), strict=True):
-            parts.append(part)
+        shift, source = equation(points)
+        runs.append(lines)
+        shifts.append(shift)
+        data.append(source)
     on_grid, sets = len(shifts), []
 
     def add(points: Array, volumes: Array) -> Array:
@@ -102,7 +104,7 @@ def build(
     sets.append((located, [on_wall, np.array([weights * a, weights * b / s, 0 * weights])]))
 
     kind = _kind([factors for _, kinds in sets for factors in kinds] + shifts, ranks)
-    scattered = [Scattered(*located, _as(np.array(kinds), kind)) for located, kinds in sets]
+    scattered = [Scattered(at[0], at[1], _as(np.array(kinds), kind)) for at, kinds in sets]
     nodes = _grid_nodes(np.concatenate(runs), np.concatenate(shifts[:on_grid]), held)
     rhs = _as(np.concatenate(data), np.result_type(kind, _kind(data, ranks)))
     narrowness = np.minimum(wall.spacings[some] / (GROWTH * h), 1)
@@ -113,7 +115,7 @@ def build(
 def own_points(
     lattice: Lattice, points: Array, normals: Array, ranks: Communicator
 ) -> tuple[Array, Array, Array]:
-    """Return the indices of this rank's points in the grid's order, and their corners and places."""
+    """Return the indices of this rank's points in the grid's order, with corners and places."""
     own, (corners, offsets) = own_planes(lattice, ranks)[ranks.rank], lattice.locate(points)
     corners[:, 0] -= own.start - HALO + 1
     (some,) = np.nonzero((corners[:, 0] >= 0) & (corners[:, 0] < len(own)))
