@@ -72,6 +72,12 @@ def products_on_a_tree():
     return products(A), matrix_product()
 
 
+def products_on_a_lattice():
+    problem = mqop.Helmholtz(mqop.box(), 30.0, mqop.Robin(5j, 1, 1.0))
+    A = mqop.collocate(problem, spacing=0.05)[0]
+    return products(A @ mqop.fourier_preconditioner(A)), matrix_product()
+
+
 def hkt_on_a_stored_matrix():
     matrix = cube.vectors(300, 300)
     return lambda: mqop.hkt(matrix, matrix[0], 100), lambda: np.linalg.svd(matrix[:200, :200])
@@ -88,6 +94,7 @@ KERNELS = [
     tall_products,
     fast_products,
     products_on_a_tree,
+    products_on_a_lattice,
     hkt_on_a_stored_matrix,
     distances_to_a_mesh,
 ]

@@ -71,7 +71,8 @@ def solve(
         For the paper's methods: see `CollocationOperator` and `hkt`.
     basis : {"auto", "patches", "sources", "multiquadric"}
         For method="auto": domain decomposition, the method of fundamental solutions, or Kansa
-        collocation. By default the likely quickest runs, and another if that one stalls.
+        collocation, which for many wavelengths runs on a lattice and stores no matrix. By default
+        the likely quickest runs, and another if that one stalls.
     callback : function of `Progress`
         Called as the work goes on. An exception from it ends the solve.
     comm : mpi4py communicator

@@ -132,10 +132,10 @@ def test_a_faulty_case_names_its_file_and_fault(tmp_path, old, new, message):
         read_case(write_case(tmp_path, (old, new)))
 
 
-@pytest.mark.parametrize("name", ["room", "muffler", "silencer", "furnished"])
+@pytest.mark.parametrize("name", ["room", "muffler", "silencer", "furnished", "hall"])
 def test_the_examples_are_valid(name):
     case = read_case(EXAMPLES / name / "case.toml")
-    assert len(case.problems) > 1
+    assert (len(case.problems) == 1) == (name == "hall")
     assert name == "furnished" or not case.domain.repairs
 
 

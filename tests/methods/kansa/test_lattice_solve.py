@@ -121,7 +121,7 @@ def test_a_re_entrant_edge_is_seen_early():
     problem = edge_wave(12, 1).problem(l_room(), "robin")
     request = make_request(problem, 1e-2, None, 0, (seen := []).append)
     assert ranked(request)[0][0] is not lattice
-    problem = mqop.Helmholtz(l_room(), 12, mqop.Robin(2j, 1), mqop.PointSource([0.3, 0.3, 0.3]))
+    problem = mqop.Helmholtz(l_room(), 12, mqop.Robin(2j, 1, 0), mqop.PointSource([0.3, 0.3, 0.3]))
     answer = lattice.solve(replace(request, problem=problem))
     assert answer.estimate > 0.1 and "patches" in answer.reason and len(seen) < 300
 
@@ -138,7 +138,7 @@ def test_too_large_is_refused_with_the_memory_needed():
 def test_the_scale_of_the_data_does_not_matter(strength):
     def solved(strength):
         source = mqop.PointSource([0.3, 0.4, 0.5], strength)
-        problem = mqop.Helmholtz(mqop.box(), 16, mqop.Robin(8j, 1), source)
+        problem = mqop.Helmholtz(mqop.box(), 16, mqop.Robin(8j, 1, 0), source)
         return lattice.solve(make_request(problem, 1e-2, None, 0, None)).field.values
 
     unit = solved(1.0)

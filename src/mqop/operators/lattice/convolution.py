@@ -67,7 +67,11 @@ class Kernel:
     def within_ball(cls, values: Array, axes: list[Array], planes: Array) -> "Kernel":
         x, y, z = axes
         radii = np.sqrt(max(xi[-1] + xi[0] for xi in axes) ** 2 - y[planes] ** 2)
-        return cls(values, np.column_stack([np.searchsorted(xi, radii) for xi in (x, z)]).clip(1))
+        reach = np.column_stack([np.searchsorted(xi, radii) for xi in (x, z)]).clip(1)
+        # Planes that are worked together take the widest reach, which must not change the sum.
+        for plane, (lines, depth) in zip(values, reach, strict=True):
+            plane[lines:] = plane[:, depth:] = 0
+        return cls(values, reach)
 
 
 def convolve(

@@ -23,14 +23,14 @@ class Lattice:
     """`shape` centres around `middle`, in C order."""
 
     middle: Array
-    spacing: float
+    epsilon: float
     shape: tuple[int, int, int]
 
     @classmethod
     def around(cls, bounds: Array, spacing: float, margin: float = MARGIN) -> "Lattice":
         """Return the lattice that serves the box between these ``(2, 3)`` corners."""
         x, y, z = (round(side / spacing + 2 * margin) + 1 for side in bounds[1] - bounds[0])
-        return cls(bounds.mean(axis=0), spacing, (x, y, z))
+        return cls._snapped(bounds.mean(axis=0), FLATNESS / spacing, (x, y, z))
 
     @classmethod
     def of(cls, centers: Array, epsilon: float) -> "Lattice | None":
@@ -40,17 +40,23 @@ class Lattice:
         if counts.min() <= _SPARE or counts.prod() != len(centers):
             return None
         x, y, z = map(int, counts)
-        lattice = cls((centers[0] + centers[-1]) / 2, spacing, (x, y, z))
+        lattice = cls._snapped((centers[0] + centers[-1]) / 2, epsilon, (x, y, z))
         rounding = 16 * np.spacing(np.abs(centers[[0, -1]]).max())
         return lattice if np.abs(lattice.centers() - centers).max() <= rounding else None
+
+    @classmethod
+    def _snapped(cls, middle: Array, epsilon: float, shape: tuple[int, int, int]) -> "Lattice":
+        """Round the middle, so that the centres and ε give the same lattice again to the bit."""
+        unit = 2.0 ** np.floor(np.log2(1e-6 / epsilon))
+        return cls(unit * np.rint(middle / unit), float(epsilon), shape)
 
     @property
     def size(self) -> int:
         return self.shape[0] * self.shape[1] * self.shape[2]
 
     @property
-    def epsilon(self) -> float:
-        return FLATNESS / self.spacing
+    def spacing(self) -> float:
+        return FLATNESS / self.epsilon
 
     @property
     def step(self) -> float:

@@ -2,7 +2,7 @@
 
 The error solves the problem with the residual r as its data. Relative to the field, it is taken as
 
-    max(0.6·ρ/μ, 1.4·ρ·g, 0.7·change, 2.5·ρ·G, h²‖r‖, 0.4·h^1.5·‖r on the wall‖),
+    max(0.6·ρ/μ, 1.4·ρ·g, 0.7·change, 2.5·ρ·G, h²‖r‖, 0.5·h^1.5·‖r on the wall‖),
 
 ρ is the norm of the part of r that is spread through the domain, which is what drives resonances.
 μ is their width, g the gain that the last steps showed, and G the one that a probe measured. The
@@ -18,7 +18,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.communicator import Communicator
 
-_RESONANT, _OBSERVED, _CHANGE, _PROBED, _WALL = 0.6, 1.4, 0.7, 2.5, 0.4
+_RESONANT, _OBSERVED, _CHANGE, _PROBED, _WALL = 0.6, 1.4, 0.7, 2.5, 0.5
 # A concave domain's singular modes are not in the basis, so the residual shows less of the error.
 _CONCAVE = 15.0
 _SHARP = 5.0
