@@ -65,10 +65,10 @@ def test_the_square_system_takes_a_varying_wavenumber():
     assert error(u, bump.u) < 1e-5
 
 
-@pytest.mark.parametrize("options", [{"basis": "multiquadric"}, {"method": "hkt"}])
-def test_a_point_source_needs_a_constant_wavenumber(options):
+@pytest.mark.parametrize("options", [{"basis": "multiquadric", "nodes": 500}, {"method": "hkt"}])
+def test_scattered_centres_take_a_point_source_only_for_a_constant_wavenumber(options):
     problem = mqop.Helmholtz(CUBE, lambda p: 2 + p[:, 0], RIGID, SOURCE)
-    with pytest.raises(mqop.InputError, match="unknown where k varies"):
+    with pytest.raises(mqop.InputError, match="only on a lattice"):
         mqop.solve(problem, **options)
 
 

@@ -45,7 +45,7 @@ def warned(domain=ROOM, boundary=RIGID, source=1, **wave):
         ({"source": None}, "no source"),
         ({"source": mqop.PointSource((1, 1, 1), 0), "boundary": mqop.Velocity(0)}, "no source"),
         ({"source": None, "k": -2j, "boundary": mqop.Velocity(1)}, "frequency 0"),
-        ({"domain": mqop.box((0, 0, 0), (18, 7, 7)), "frequency": 1000}, "scale"),
+        ({"domain": mqop.box((0, 0, 0), (180, 70, 70)), "frequency": 1000}, "scale"),
         ({"domain": PLATE}, "'plate'"),
         ({"domain": PLATE, "boundary": {lambda p: p[:, 0] < 1: RIGID}}, "'plate'"),
         ({"domain": LAYERED}, "media="),

@@ -67,6 +67,12 @@ def test_halls(change):
     assert error < answer.estimate <= 1e-2
 
 
+def test_a_point_source_where_a_small_k_varies():
+    room = hall(0.8, fall=0.3)
+    u = mqop.solve(room.problem(), basis="multiquadric")
+    assert error_of(u, u.domain, room.field) < u.error_estimate <= 1e-3
+
+
 def test_a_tighter_tolerance():
     answer, error = on_lattice(hall(4).problem(), hall(4).field, 1e-3)
     assert error < answer.estimate <= 1e-3

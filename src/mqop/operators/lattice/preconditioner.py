@@ -18,7 +18,9 @@ from mqop.operators.lattice.sums import LatticeSum
 from mqop.operators.lattice.symbol import Symbol
 
 _LAYERS = 2  # of centres, by which D² reaches beyond the bells
-_PADDING = 6  # spacings between the bells and their next period, over which they decay to 1e-4
+# Spacings between the bells and their next period, which leave an error of 1e-4. Their tails cancel
+# in a wave, but add up in a field that varies slowly: one whose (kh)² is below this.
+_PADDING, _SLOW_PADDING, _SLOW = 6, 24, 0.5
 
 
 class FourierPreconditioner(CheckedOperator):
@@ -41,7 +43,8 @@ class FourierPreconditioner(CheckedOperator):
         D² turns each multiquadric into a bell. Their sum needs a period half as long as that of
         the multiquadrics, and its terms do not cancel. Frequencies above ``band·π`` are left out.
         """
-        axes = [spectra.frequencies(n + _PADDING) for n in self._counts]
+        padding = _PADDING if self.symbol.middle > _SLOW else _SLOW_PADDING
+        axes = [spectra.frequencies(n + padding) for n in self._counts]
         axes = [xi[xi < band * np.pi] for xi in axes]
         matrices = [
             dstn(waves(xi, ticks(n)), type=1, axes=1, norm="ortho")

@@ -16,6 +16,7 @@ from mqop.operators.lattice.layout import HALO, Lattice
 from mqop.operators.rows import Rows
 
 _NODE_COST, _POINT_COST = 3.0, 100.0  # nanoseconds
+_DOMINANT = 1e6  # a shift beside which the Laplacian is nothing
 
 
 def own_planes(lattice: Lattice, ranks: Communicator) -> list[range]:
@@ -149,6 +150,12 @@ class SplineRows:
         for turn in (0, WIDTH):  # neighbours take turns, since they write to the same planes
             _each(add, range(turn, len(grid), 2 * WIDTH), cost)
         return grid
+
+    def spread_values(self, rows: Array) -> Array:
+        """Return what `spread` would, if the rows were just u at the grid's nodes."""
+        shifts = np.full((1, len(self.nodes)), _DOMINANT, self.nodes.shifts.dtype)
+        alone = replace(self, nodes=replace(self.nodes, shifts=shifts), scattered=[])
+        return alone.spread(rows[: len(self.nodes)] / _DOMINANT)
 
     def some_nodes(self, count: int) -> Array:
         """Return `count` random nodes from inside the domain, if this rank has any."""

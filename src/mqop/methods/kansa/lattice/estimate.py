@@ -22,6 +22,9 @@ _RESONANT, _OBSERVED, _CHANGE, _PROBED, _WALL = 0.6, 1.4, 0.7, 2.5, 0.5
 # A concave domain's singular modes are not in the basis, so the residual shows less of the error.
 _CONCAVE = 15.0
 _SHARP = 5.0
+# For μ, ρ is at most this many times the part of r near k, since rough data leave a residual of
+# high frequencies that no mode feels.
+ON_SHELL = 7.5
 
 
 @dataclass(frozen=True)

@@ -11,19 +11,19 @@ from mqop.kernels.spline_points import DISPERSION
 from mqop.methods.interface import Request
 from mqop.methods.kansa.lattice import system
 from mqop.methods.kansa.lattice.damping import Damping
-from mqop.methods.kansa.lattice.estimate import Terms, spread_norm, total_norm
+from mqop.methods.kansa.lattice.estimate import ON_SHELL, Terms, spread_norm, total_norm
 from mqop.methods.kansa.lattice.field import LatticeField
 from mqop.methods.kansa.lattice.images import with_images
 from mqop.methods.kansa.lattice.nodes import fresh_nodes, rough_places, wall_samples
 from mqop.methods.least_squares.estimate import norm_points, rms, typical_size
-from mqop.operators.lattice.layout import HALO, Lattice
+from mqop.operators.lattice.layout import HALO, REFINEMENT, Lattice
 from mqop.operators.lattice.operator import Divided
 from mqop.operators.lattice.preconditioner import FourierPreconditioner
 from mqop.operators.lattice.spline_rows import traces_at
 from mqop.operators.lattice.sums import LatticeSum
 from mqop.solvers.regularization.iterates import Iterate, iterates
 
-_FIRST_CHECK, CHECKS_PER_DOUBLING = 8, 6  # a check costs half a step
+_FIRST_CHECK, CHECKS_PER_DOUBLING = 8, 6  # a check costs a step
 # The steps leave out frequencies above this many times the lattice's own. Those are aliases, whose
 # field is tiny; but their residual is not, and least squares would shrink resonances to lessen it.
 _BAND = 1.25
@@ -73,6 +73,7 @@ class Run:
             values, residual = self._measured(self._y, self._rhs)
             now = _Check(values + self._known, total_norm(residual, self._ranks))
             self._spread, (inside, wall) = self._spread_of(residual), self._local(residual)
+            near_k = self._near_k(residual)
             del residual
             history = [*history[-CHECKS_PER_DOUBLING:], now]
             if index < CHECKS_PER_DOUBLING:
@@ -85,7 +86,7 @@ class Run:
             yield Terms(
                 size=size,
                 is_concave=self._request.problem.walls.concave,
-                resonant=self._physical(self._spread) / self._damping.width,
+                resonant=self._physical(min(self._spread, ON_SHELL * near_k)) / self._damping.width,
                 observed=gain * self._spread,
                 change=self._distance(now.values, history[0].values),
                 inside=inside,
@@ -166,6 +167,13 @@ class Run:
 
     def _spread_of(self, residual: Array) -> float:
         return spread_norm(residual[: len(self._product.rows.nodes)], self._ranks)
+
+    def _near_k(self, residual: Array) -> float:
+        """Return the norm of the residual's frequencies near k, which the preconditioner picks."""
+        weighted = self._product.total.transposed(self._product.rows.spread_values(residual))
+        # The preconditioner has the factor REFINEMENT², and the grid REFINEMENT³ nodes to a centre.
+        unit = self._preconditioner.symbol.width / REFINEMENT**3.5
+        return unit * total_norm(weighted, self._ranks)
 
     def _local(self, residual: Array) -> tuple[float, float]:
         inside, wall = np.split(residual, [len(residual) - len(self._wall_weights)])
