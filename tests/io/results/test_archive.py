@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from fields import CUBE, edge_wave, error, fresh_points, gaussian, green_error, l_room, plane_wave
+from halls import hall
 
 import mqop
 
@@ -50,6 +51,13 @@ def test_files_of_format_version_2_open():
     assert (alone.basis, alone.converged, swept.k, swept.converged) == ("patches", True, 2, True)
     assert green_error(alone, (0.3, 0.4, 0.01)) < alone.tol
     assert green_error(swept, (0.3, 0.4, 0.01)) < swept.tol
+
+
+def test_a_file_of_format_version_3_opens():
+    """A field on a lattice, whose source has a wavenumber of its own."""
+    u, room = mqop.load(STORED.parent / "version3.npz"), hall(0.8, fall=0.3)
+    truth = room.field(points := room.points(300))
+    assert u.converged and np.linalg.norm(u(points) - truth) < u.tol * np.linalg.norm(truth)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """A field as a sum over one global basis."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,24 +37,32 @@ class Expansion:
         return self.free.positions
 
     def values(self, points: Array, direction: Array | None = None) -> Array:
-        basis = self.basis
-        if self._has_one_shape and direction is None:
-            smooth = evaluate(points, basis.centers, self.weights, epsilon=basis.epsilons[0])
+        if self._is_multiquadric and direction is None:
+            smooth = self._by_shapes(evaluate, points)
         else:
-            smooth = basis.evaluate(points, self.weights, direction)
+            smooth = self.basis.evaluate(points, self.weights, direction)
         return smooth + self.free.values(points, direction)
 
     def gradient(self, points: Array) -> Array:
-        basis = self.basis
-        if not self._has_one_shape:
+        if not self._is_multiquadric:
             return np.column_stack([self.values(points, axis) for axis in np.eye(3)])
-        smooth = evaluate_gradient(points, basis.centers, self.weights, epsilon=basis.epsilons[0])
+        smooth = self._by_shapes(evaluate_gradient, points)
         return smooth + np.column_stack([self.free.values(points, axis) for axis in np.eye(3)])
 
     @property
-    def _has_one_shape(self) -> bool:
-        """Whether the fast sum applies, which the paper's methods need for millions of centres."""
-        return len(self.basis) == len(self.basis.centers) and not np.ptp(self.basis.epsilons)
+    def _is_multiquadric(self) -> bool:
+        """Whether the fast sum applies, which millions of centres or of points need."""
+        return len(self.basis) == len(self.basis.centers) > 0
+
+    def _by_shapes(self, function: Callable[..., Array], points: Array) -> Array:
+        centers, epsilons = self.basis.centers, self.basis.epsilons
+        first, *others = (
+            function(
+                points, centers[epsilons == each], self.weights[epsilons == each], epsilon=each
+            )
+            for each in np.unique(epsilons)
+        )
+        return sum(others, first)
 
     def to_arrays(self) -> dict[str, Array]:
         basis = self.basis

@@ -19,6 +19,7 @@ from mqop.operators.lattice.layout import Lattice
 _log = logging.getLogger("mqop")
 
 _MOST_STEPS = 5000
+_FEWEST_TO_PROBE = 64  # before this, what a probe misses is not yet the sharpest modes
 _LEFT_FOR_CHECK = 0.95  # of tol: the fresh nodes and the true sum add a little to the estimate
 _SLOW = 0.85  # steps have stalled when doubling them leaves this share of the lattice's own error
 # A finer lattice divides the spacing by a factor between these. Errors fall at best as its square.
@@ -90,6 +91,8 @@ def _solve_on(
     run, floors, is_stalled = Run(request, lattice, damping), [], False
     checks = run.checks(on_step)
     for terms in checks:
+        if not damping.is_even and run.steps < _FEWEST_TO_PROBE:
+            continue
         if not damping.is_even and (run.is_probing or terms.estimate <= goal):
             terms = run.probed(terms)
         least = min(least, terms.estimate)
