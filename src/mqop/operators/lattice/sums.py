@@ -6,6 +6,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.communicator import Communicator
+from mqop._base.threads import serial_blas
 from mqop.operators.lattice import spectra
 from mqop.operators.lattice.convolution import Kernel, Side, convolve, shares, waves
 from mqop.operators.lattice.layout import Lattice, ticks
@@ -35,7 +36,8 @@ class LatticeSum:
         matrices = [waves(xi, ticks(n)) for xi, n in zip(axes, lattice.shape, strict=True)]
         source = Side.of(matrices, shares(lattice.shape[0], ranks), float)
         target = spectra.grid_side(lattice, axes, ranks, float)
-        return cls(source, spectra.multiquadric_kernel(lattice, ranks), target, ranks)
+        with serial_blas():  # BLAS's threads would change the last bits of a field that is loaded
+            return cls(source, spectra.multiquadric_kernel(lattice, ranks), target, ranks)
 
     @property
     def real(self) -> type:
