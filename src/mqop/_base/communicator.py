@@ -39,6 +39,10 @@ class Communicator:
         """Sum an array over the ranks. Every rank gets the same bits, and so decides the same."""
         return array if self.size == 1 else self.comm.bcast(self.comm.reduce(array))
 
+    def norm(self, mine: Array) -> float:
+        """Return the 2-norm of the vector of which each rank holds a part."""
+        return float(np.sqrt(self.total(np.vdot(mine, mine).real.astype(float))))
+
     def least(self, value: float) -> float:
         return value if self.size == 1 else min(self.comm.allgather(value))
 

@@ -44,7 +44,7 @@ def iterates(
     """
 
     def normalize(vector: Array) -> float:
-        size = float(np.sqrt(ranks.total(np.vdot(vector, vector).real.astype(float))))
+        size = ranks.norm(vector)
         vector *= 1 / size if size else 0.0
         return size
 

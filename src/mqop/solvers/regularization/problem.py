@@ -13,7 +13,6 @@ from scipy.sparse.linalg import LinearOperator
 
 from mqop._base.checks import Array, as_numbers
 from mqop._base.errors import InputError
-from mqop._base.linear_operator import CheckedOperator
 from mqop.solvers.regularization.penalty import as_penalty, pseudoinverse
 from mqop.solvers.regularization.rounding import RESOLVED, ROUNDING, precision
 from mqop.solvers.regularization.spectrum import Origin, thin_svd
@@ -58,11 +57,11 @@ def pose(
     problem = Problem(operator, vector, operator, lambda: vector, lambda y: y, origin, comm)
     if x0 is not None:
         problem = _shifted(problem, _as_guess(x0, n))
-    if penalty is None and P is not None:
-        watch = getattr(P, "watch", None) if isinstance(P, CheckedOperator) else None
-        return replace(_times(problem, P), is_preconditioned=True, watch=watch)
     if penalty is None:
-        return problem
+        if P is None:
+            return problem
+        # A caller's operator arrives wrapped, so only mqop's own can offer this.
+        return replace(_times(problem, P), is_preconditioned=True, watch=getattr(P, "watch", None))
     # The standard form of L would undo an invertible preconditioner.
     if P is not None and P.shape[1] != n:
         problem, penalty = _times(problem, P), as_operator(penalty) @ P

@@ -2,12 +2,11 @@
 
 The error solves the problem with the residual r as its data. Relative to the field, it is taken as
 
-    max(0.6·ρ/μ, 1.4·ρ·g, 0.7·change, 2.5·ρ·G, h²‖r‖, 0.5·h^1.5·‖r on the wall‖),
+    max(0.6·ρ/μ, 1.4·ρ·g, 0.7·change, 2.5·ρ·G, h²‖r‖, 0.5·h^1.5·‖r on the wall‖).
 
 ρ is the norm of the part of r that is spread through the domain, which is what drives resonances.
 μ is their width, g the gain that the last steps showed, and G the one that a probe measured. The
-last two in the maximum are the field beside rough data. To that are added the
-errors of the quick products.
+last two terms are the field beside rough data. The errors of the quick products are added.
 `benchmarks/calibrate_lattice.py` measures each term against true errors.
 """
 
@@ -91,7 +90,3 @@ def spread_norm(residual: Array, ranks: Communicator) -> float:
     sizes = np.abs(residual)
     roots, count = ranks.total(np.array([np.sqrt(sizes, out=sizes).sum(dtype=float), len(sizes)]))
     return float((roots / count) ** 2 * np.sqrt(count)) if count else 0.0
-
-
-def total_norm(vector: Array, ranks: Communicator) -> float:
-    return float(np.sqrt(ranks.total(np.vdot(vector, vector).real.astype(float))))

@@ -11,7 +11,7 @@ from mqop.kernels.spline_points import DISPERSION
 from mqop.methods.interface import Request
 from mqop.methods.kansa.lattice import system
 from mqop.methods.kansa.lattice.damping import Damping
-from mqop.methods.kansa.lattice.estimate import ON_SHELL, Terms, spread_norm, total_norm
+from mqop.methods.kansa.lattice.estimate import ON_SHELL, Terms, spread_norm
 from mqop.methods.kansa.lattice.field import LatticeField
 from mqop.methods.kansa.lattice.images import with_images
 from mqop.methods.kansa.lattice.nodes import fresh_nodes, rough_places, wall_samples
@@ -71,7 +71,7 @@ class Run:
             self.steps = round(_FIRST_CHECK * 2 ** (index / CHECKS_PER_DOUBLING))
             self._y = self._advanced(steps, self._y)
             values, residual = self._measured(self._y, self._rhs)
-            now = _Check(values + self._known, total_norm(residual, self._ranks))
+            now = _Check(values + self._known, self._ranks.norm(residual))
             self._spread, (inside, wall) = self._spread_of(residual), self._local(residual)
             near_k = self._near_k(residual)
             del residual
@@ -173,12 +173,12 @@ class Run:
         weighted = self._product.total.transposed(self._product.rows.spread_values(residual))
         # The preconditioner has the factor REFINEMENT², and the grid REFINEMENT³ nodes to a centre.
         unit = self._preconditioner.symbol.width / REFINEMENT**3.5
-        return unit * total_norm(weighted, self._ranks)
+        return unit * self._ranks.norm(weighted)
 
     def _local(self, residual: Array) -> tuple[float, float]:
         inside, wall = np.split(residual, [len(residual) - len(self._wall_weights)])
-        near = self.lattice.spacing**2 * self._physical(total_norm(inside, self._ranks))
-        return near, total_norm(self._wall_weights * wall, self._ranks)
+        near = self.lattice.spacing**2 * self._physical(self._ranks.norm(inside))
+        return near, self._ranks.norm(self._wall_weights * wall)
 
     def _physical(self, norm: float) -> float:
         """Turn the norm of rows of the equation into that of ``Δu + k²u − f`` over the domain."""
