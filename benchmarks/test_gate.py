@@ -12,6 +12,7 @@ import cube
 import numba
 import numpy as np
 import pytest
+from everyday import everyday
 from llvmlite.binding import get_host_cpu_name
 from scipy.spatial import KDTree
 from solids import solid, torus
@@ -83,6 +84,11 @@ def hkt_on_a_stored_matrix():
     return lambda: mqop.hkt(matrix, matrix[0], 100), lambda: np.linalg.svd(matrix[:200, :200])
 
 
+def a_solve_on_patches():
+    problem = everyday("pillar_room", turn=1)
+    return lambda: mqop.solve(problem, tol=3e-2, basis="patches"), matrix_product()
+
+
 def distances_to_a_mesh():
     ring = solid(*torus(100, 50))
     points = np.random.default_rng(0).uniform(*ring.bounds, (3000, 3))
@@ -96,6 +102,7 @@ KERNELS = [
     products_on_a_tree,
     products_on_a_lattice,
     hkt_on_a_stored_matrix,
+    a_solve_on_patches,
     distances_to_a_mesh,
 ]
 
