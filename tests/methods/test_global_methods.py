@@ -113,7 +113,7 @@ def test_with_a_fallback_rough_data_are_given_up_at_once(method, soft):
     seen = []
     answer = method.solve(ask(problem, patience=1.0, callback=seen.append))
     assert len({step.unknowns for step in seen}) <= 2
-    assert answer.reason
+    assert answer.stop
     assert answer.estimate > true_error(answer, truth) > 1e-3
 
 
@@ -146,7 +146,7 @@ def test_a_singular_edge_is_flagged_and_its_error_is_not_understated(method, det
     exact = plane_wave(k).plus(edge_wave(k, 0), 0.1)
     answer = method.solve(ask(exact.problem(l_room(), "neumann"), 1e-2, room=185e6))
     assert answer.estimate > max(true_error(answer, exact.u, l_room()), 1e-2)
-    assert "singular edge" in answer.reason or "smooth fields" in answer.reason
+    assert answer.stop.reason.name in {"ROUGH_WALL", "ROUGH_SOURCE"}
 
 
 def test_a_falling_residual_does_not_pass_for_a_falling_error():
@@ -165,7 +165,7 @@ def test_a_thin_baffle_is_flagged():
     problem = mqop.Helmholtz(solid(points, cells, "hexahedron"), 1, RIGID, SOURCE)
     answer = mfs.solve(ask(problem, 0.1, room=185e6))
     assert answer.estimate > 1
-    assert "thin wall" in answer.reason
+    assert (answer.stop.cause or answer.stop).reason.name == "ROUGH_WALL"
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from mqop._base.errors import AccuracyWarning, InputError
 from mqop.geometry import Domain
 from mqop.helmholtz.solver import make_request, solution_of
 from mqop.methods import patches
-from mqop.methods.patches.eigen import find_modes
+from mqop.methods.patches.goals.modes import find_modes
 from mqop.model import Neumann, Progress, Solution
 from mqop.model.conditions import Condition
 from mqop.model.media import Medium

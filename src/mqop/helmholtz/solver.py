@@ -107,7 +107,7 @@ def solve(
         if obstacle := kansa.obstacle(request):
             raise InputError(f"method={method!r} does not apply. {obstacle} Use method='auto'.")
         field, result = solve_square(request, method, chosen, **options)
-        basis, answer = "multiquadric", check_square(request, method, field)
+        basis, answer = "multiquadric", check_square(request, field)
 
     u = solution_of(problem, tol, answer, basis, method, result)
     if not u.converged:
@@ -148,7 +148,8 @@ def solution_of(
             if answer.estimate < np.inf
             else "could not be estimated, and may be far above"
         )
-        message = f"The error {known} tol={tol:g}. {answer.reason}"
+        why = "" if answer.stop is None else answer.stop.explain(problem, answer.estimate)
+        message = f"The error {known} tol={tol:g}. {why}".rstrip()
     return Solution(
         domain=problem.domain,
         k=problem.k,

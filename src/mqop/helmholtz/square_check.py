@@ -5,13 +5,14 @@ from dataclasses import replace
 from mqop.helmholtz.choice import best_answer
 from mqop.methods.interface import Answer, Request
 from mqop.methods.least_squares.estimate import norm_points, relative, rms
+from mqop.methods.reasons import Reason, Stop
 from mqop.model.solution import Field
 
 _STRICTER = 10  # the reference's own tolerance is this much tighter, should nothing stop it sooner
 _DECISIVE = 0.2  # a reference whose error is below this share of a difference has measured it
 
 
-def check_square(request: Request, method: str, field: Field) -> Answer:
+def check_square(request: Request, field: Field) -> Answer:
     """Return the field of a square system with its estimated error.
 
     A square system fits its nodes exactly, so they tell nothing. The reference is what
@@ -32,12 +33,8 @@ def check_square(request: Request, method: str, field: Field) -> Answer:
     stricter = replace(request, tol=request.tol / _STRICTER, nodes=None, enough=decides)
     reference = best_answer(stricter)[1]
     gap = difference(reference)
-    if reference.reason and gap < 2 * reference.estimate:
-        reason = f"The check could not confirm it. {reference.reason}"
-    else:
-        reason = (
-            f"The square system of method={method!r} does not resolve this field: it suits nearly "
-            "constant fields, and not waves or singular edges. Use method='auto', or try more "
-            "steps, more nodes or another epsilon."
-        )
-    return Answer(field, gap + reference.estimate, field.unknowns, reason)
+    is_unsure = reference.stop is not None and gap < 2 * reference.estimate
+    stop = (
+        Stop(Reason.UNCONFIRMED, cause=reference.stop) if is_unsure else Stop(Reason.SQUARE_SYSTEM)
+    )
+    return Answer(field, gap + reference.estimate, field.unknowns, stop)

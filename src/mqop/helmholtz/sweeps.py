@@ -12,7 +12,7 @@ from mqop._base.communicator import Communicator
 from mqop._base.memory import plan_budget
 from mqop.helmholtz.choice import METHODS, ranked
 from mqop.helmholtz.solver import make_request, solution_of, solve
-from mqop.methods.patches.band import Answers, solve_band
+from mqop.methods.patches.goals.band import Answers, solve_band
 from mqop.model import Helmholtz, Solution
 
 # The keywords of `solve` that decide its result, with their defaults.

@@ -8,6 +8,7 @@ from typing import Protocol
 from mqop._base.communicator import Communicator
 from mqop._base.memory import Budget
 from mqop.geometry import Nodes
+from mqop.methods.reasons import Stop
 from mqop.model import Helmholtz, Progress
 from mqop.model.solution import Field
 
@@ -20,14 +21,14 @@ class Answer:
     ----------
     nodes
         The number of points at which an equation was imposed or integrated.
-    reason
-        If the estimate is above the tolerance: why, and what to change.
+    stop
+        Why the estimate is above the tolerance, if it is.
     """
 
     field: Field
     estimate: float
     nodes: int
-    reason: str = ""
+    stop: Stop | None = None
 
 
 @dataclass(frozen=True, eq=False)

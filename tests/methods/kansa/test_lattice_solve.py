@@ -120,7 +120,7 @@ def test_a_resonance_that_the_data_hardly_show_is_flagged():
     k = np.pi * norm([3, 2, 2]) * (1 + 1e-7)
     exact = plane_wave(k)
     answer, error = on_lattice(exact.problem(mqop.box()), exact.u)
-    assert answer.estimate > 1e-2 and error > 1e-2 and "resonance" in answer.reason
+    assert answer.estimate > 1e-2 and error > 1e-2 and answer.stop.reason.name == "RESONANCE"
 
 
 def test_a_re_entrant_edge_is_seen_early():
@@ -129,7 +129,7 @@ def test_a_re_entrant_edge_is_seen_early():
     assert ranked(request)[0][0] is not lattice
     problem = mqop.Helmholtz(l_room(), 12, mqop.Robin(2j, 1, 0), mqop.PointSource([0.3, 0.3, 0.3]))
     answer = lattice.solve(replace(request, problem=problem))
-    assert answer.estimate > 0.1 and "patches" in answer.reason and len(seen) < 300
+    assert answer.estimate > 0.1 and answer.stop.reason.name == "CONCAVE" and len(seen) < 300
 
 
 def test_too_large_is_refused_with_the_memory_needed():

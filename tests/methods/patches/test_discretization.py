@@ -75,7 +75,7 @@ def test_grading_toward_the_edge_of_the_l(soft, kind):
         planes = [[*axis, 1 + offset] for offset in offsets for axis in np.eye(3)[:2]]
         errors.append(error_on(edge_wave(1.5, 0, soft), l_room(), kind, planes, 5))
     rates = np.diff(np.log(errors)) / np.log(ratio)
-    assert ((4 / 3 - 0.1 < rates) & (rates < 4 / 3 + 0.4)).all()
+    assert ((rates > 4 / 3 - 0.1) & (rates < 4 / 3 + 0.4)).all()
 
 
 def awkward(name, wall):

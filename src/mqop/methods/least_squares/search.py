@@ -7,11 +7,11 @@ import numpy as np
 
 from mqop.geometry import Nodes
 from mqop.methods.interface import Answer, Request
-from mqop.methods.least_squares import diagnosis
 from mqop.methods.least_squares.estimate import SMOOTH_GAIN, judge, norm_points
 from mqop.methods.least_squares.layout import Layout, Round
 from mqop.methods.least_squares.planning import most_unknowns, round_bytes
 from mqop.methods.least_squares.rounding import NEAR_ROUNDING, ROUNDING_RESIDUAL
+from mqop.methods.reasons import Reason, Stop, memory_stop, resonance_stop
 from mqop.model import Progress
 
 _log = logging.getLogger("mqop")
@@ -20,6 +20,7 @@ _log = logging.getLogger("mqop")
 # is concave, or else a jump in the data. On a smooth field it leaves a tenth of these or less.
 _MISFIT_AT_EDGES, _MISFIT_AT_JUMPS = 1e-2, 1e-1
 _MOST_ROUNDS = 30
+_HARMLESS = 1e-7  # a resonance that leaves the error below this is not what limits it
 _TOKEN_UNKNOWNS = 400  # a hopeless problem gets this small a basis, only to have a field
 _LEAST_GROWTH = 1.15  # a basis that memory lets grow less than this is not worth a round
 _FEW_GIVEN = 5  # nodes for each unknown cost little beside its own, so every round takes them
@@ -35,10 +36,10 @@ def search(request: Request, layout: Layout) -> Answer:
     given_bytes = 0 if nodes is None else layout.bytes_for(nodes)
     most, rounds = most_unknowns(request, given_bytes), _Rounds(request)
     needed = float(round_bytes(request, len(layout))) + given_bytes
-    if diagnosis.waves_on_wall(problem) > most:
+    if problem.domain.area * problem.k.real**2 / (4 * np.pi) > most:  # the waves on the wall
         token = rounds.run(layout.shrunk(min(most, _TOKEN_UNKNOWNS)), None, nodes)
         token = replace(token, estimate=max(token.estimate, 1.0) if token.estimate else 0.0)
-        return _answer(token, diagnosis.too_large(problem, budget.limit - budget.spare + needed))
+        return _answer(token, memory_stop(budget, needed))
     if len(layout := layout.shrunk(most)) > most:
         budget.require(needed, "these sources", "Raise memory.")
 
@@ -54,13 +55,14 @@ def search(request: Request, layout: Layout) -> Answer:
         if waiting and rounds.will_do(last):
             last = rounds.run(layout, before, nodes)
         if rounds.will_do(last):
-            return _answer(last, "")
+            return _answer(last)
         layouts.append(layout)
         history = [*map(_without_residuals, history), last]
         if (handing_over := impatient and _too_slow(request, history)) or _stalled(history):
             break
         layout = layout.refined(request, last, before)
         if len(layout) > most:
+            needed = float(round_bytes(request, len(layout))) + given_bytes
             layout = layout.shrunk(most)
             if full := not _LEAST_GROWTH * last.unknowns < len(layout) <= most:
                 break
@@ -69,7 +71,21 @@ def search(request: Request, layout: Layout) -> Answer:
     best = history[index]
     if _nodes_wait(request, layouts[index]) and not handing_over:
         best = rounds.run(layouts[index], history[index - 1] if index else None, nodes)
-    return _answer(best, diagnosis.explain(problem, best, history[-1], budget if full else None))
+    return _answer(best, _diagnose(request, best, history[-1], needed if full else None))
+
+
+def _diagnose(request: Request, best: Round, last: Round, needed: float | None) -> Stop:
+    """Name the likeliest cause. `needed` are the bytes of a basis that did not fit."""
+    if needed is not None and request.problem.domain.cloud is not None:
+        return Stop(Reason.FEW_POINTS)
+    if best.resonant and last.resonant and best.estimate > _HARMLESS:
+        return resonance_stop(request.problem)
+    if min(last.misfit, best.estimate) < NEAR_ROUNDING:
+        return Stop(Reason.ROUNDING)
+    worst = max(last.fit.residuals, key=lambda part: part.squares.sum())
+    reason = Reason.ROUGH_WALL if worst is last.fit.residuals[0] else Reason.ROUGH_SOURCE
+    rough = Stop(reason, worst.points[worst.squares.argmax()])
+    return rough if needed is None else memory_stop(request.budget, needed, rough)
 
 
 class _Rounds:
@@ -96,7 +112,7 @@ class _Rounds:
         return last
 
     def will_do(self, last: Round) -> bool:
-        return last.estimate <= self._request.tol or self._request.enough(_answer(last, ""))
+        return last.estimate <= self._request.tol or self._request.enough(_answer(last))
 
 
 def _nodes_wait(request: Request, layout: Layout) -> bool:
@@ -146,5 +162,5 @@ def _without_residuals(old: Round) -> Round:
     return replace(old, fit=replace(old.fit, residuals=[]))
 
 
-def _answer(best: Round, reason: str) -> Answer:
-    return Answer(best.fit.field, best.estimate, best.fit.nodes, reason)
+def _answer(best: Round, stop: Stop | None = None) -> Answer:
+    return Answer(best.fit.field, best.estimate, best.fit.nodes, stop)

@@ -1,20 +1,22 @@
-"""Domain decomposition: polynomials on patches, coupled by the interior penalty method.
+"""hp-adaptive discontinuous Galerkin, on polyhedral patches.
 
 It solves ``∇·(∇u/ρ) + k²u/ρ = f/ρ`` from a closed surface alone. Planes cut the domain into
-patches of any shape (`cutting`), each with 20 to 165 functions of its own. The two sides of a thin
-wall then belong to different patches, which no global basis can offer. The Galerkin equations
-(`galerkin`) are block-sparse and complex symmetric, and are factorized. `estimate` measures the
-error and `refinement` cuts or raises the degree where it comes from. `single`, `band` and `eigen`
-run that loop for one frequency, for a sweep and for modes.
+patches of any shape (`cutting`), each with 20 to 165 polynomials of its own. The two sides of a
+thin wall then belong to different patches, which no global basis can offer. The interior penalty
+equations (`galerkin`) are block-sparse and complex symmetric, and are factorized. Start reading at
+`loop.adapt`, which solves, estimates, marks and refines until one of the three `goals` is met.
 """
 
-import numpy as np
+from mqop.methods.interface import Request
+from mqop.methods.patches.goals.band import solve_band
+from mqop.methods.patches.goals.frequency import solve
+from mqop.methods.patches.goals.modes import find_modes
 
-from mqop._base.threads import serial_blas
-from mqop.methods.interface import Answer, Request
-from mqop.methods.patches.adaptive import OutOfMemoryError, Refiner
-from mqop.methods.patches.field import zero_field
-from mqop.methods.patches.single import converge
+__all__ = ["cost", "find_modes", "obstacle", "solve", "solve_band"]
+
+# The seconds of the least solve, and of each cubic radian of the domain at tol = 0.01.
+_LEAST_SECONDS, _PER_CUBIC_RADIAN = 0.02, 2e-4
+_OVERHEAD = 0.1
 
 
 def obstacle(request: Request) -> str:
@@ -25,13 +27,5 @@ def obstacle(request: Request) -> str:
 
 def cost(request: Request) -> float:
     problem = request.problem
-    size = abs(problem.k) ** 3 * problem.domain.volume + 100
-    return 0.1 + 2e-4 * size * (1e-2 / request.tol) ** 0.5
-
-
-def solve(request: Request) -> Answer:
-    try:
-        with serial_blas():
-            return converge(Refiner(request, [request.problem]), request.problem)
-    except OutOfMemoryError as error:
-        return Answer(zero_field(request.problem.domain.bounds), np.inf, 0, str(error))
+    seconds = _LEAST_SECONDS + _PER_CUBIC_RADIAN * abs(problem.k) ** 3 * problem.domain.volume
+    return _OVERHEAD + seconds * (1e-2 / request.tol) ** 0.5

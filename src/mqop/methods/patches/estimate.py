@@ -1,10 +1,20 @@
 """Estimate the error of fields on patches, and say where it comes from.
 
-The error e along a direction ψ is the residual of the field tested with the error of the dual
-field z, which solves the same equations with the source ψ. So ``|(e, ψ)| ≈ Σ η(u)·η(z)``, summed
-over the patches, where η² is the energy that `residuals` measures. This is the dual-weighted
-residual method (Becker and Rannacher, 2001). It counts what a resonance does to the error, since z
-grows there too.
+The error e along a direction ψ is the residual of the field u, tested with the error of the dual
+field z, which solves the same equations with the source ψ. This is the dual-weighted residual
+method (Becker and Rannacher, 2001). It counts what a resonance does, since z grows there too. With
+η² the energy that `residuals` measures on a patch P, and ‖ψ‖ = 1,
+
+    ‖e‖/‖u‖ ≈ (C·Σ_P (η_P(u)·η_P(z) + δ_P + λ_P) + φ(u)·φ(z)) / (‖u‖·(1 − θ)) + ε.
+
+C   is `MARGIN`.
+δ   is what the polynomials miss of f and of a varying k², tested with z.
+λ   adds, in quadrature, the error that stays beside the faces and excites no mode.
+φ²  is the energy that flat facets on a curved wall add.
+θ   is the error in the k² of the nearest mode, over that mode's distance.
+ε   is what jumps in the wall data leave in their integrals.
+
+Two directions ψ are tried, the likely error and the nearest mode, and the larger sum counts.
 """
 
 from collections.abc import Callable
@@ -16,43 +26,34 @@ from mqop._base.checks import Array
 from mqop.methods.patches.galerkin.equations import Equations
 from mqop.methods.patches.galerkin.residuals import Residuals, residuals
 from mqop.methods.patches.galerkin.system import System
-from mqop.methods.patches.refinement import Indicators
+from mqop.methods.patches.marking import Indicators
+from mqop.methods.reasons import MEANINGFUL
 
-MARGIN = 2.5  # the estimate over the sum above; docs/accuracy.md has the errors that it covers
-MEANINGFUL = 0.3  # a larger estimate says only that the field is unresolved
-_UNSETTLED = 0.5  # so does a mode whose error is this share of its distance from the frequency
+MARGIN = 2.5  # benchmarks/calibrate_patches.py derives it
+_UNSETTLED, _DRIFT_AIM = 0.5, 1 / 3  # the θ from which there is no estimate, and that is aimed at
 _OWN_SHARE = 0.25  # of the blame follows the field's residual alone, in case the dual is resolved
-_TINY = 1e-300
+_FIELD_SHARE = 0.6  # of the field in the second direction
 _ALIASING = 2.0  # the error of a mean over n points, in units of the scatter over √n
+_MOST_BLAME, MET_BLAME = 30, 1e-3  # the weight of one answer that misses its aim, and that meets it
+_FACET_POINTS = 1500  # at which φ is sampled
+_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """What is known of the errors of c fields. All are ``(c,)`` arrays, relative to the field.
+    """What is known of the errors of c fields.
 
     Attributes
     ----------
-    errors
-        The estimates, which mean nothing unless they are `trusted`.
-    faceting
-        The part of them that is due to flat facets on curved walls.
-    detunings
-        The distance from k² to the nearest mode's.
-    drifts
-        That mode's error in k², over its detuning.
+    trusted : (c,) ndarray
+        The estimates, or infinity for those that mean nothing.
+    summary : (5, c) ndarray
+        The error, faceting, excess, drift and detuning of each, as a `Round` holds them.
     """
 
-    errors: Array
-    faceting: Array
-    detunings: Array
-    drifts: Array
+    trusted: Array
+    summary: Array
     indicators: Indicators | None
-
-    @property
-    def trusted(self) -> Array:
-        """The estimates, or infinity for those that mean nothing."""
-        sound = (self.errors < MEANINGFUL) & (self.drifts < _UNSETTLED)
-        return np.where(sound, self.errors, np.inf)
 
 
 def assess(
@@ -62,36 +63,44 @@ def assess(
 
     Without `guide` there are no indicators, which saves a quarter of the work.
     """
-    system = equations.system
-    # The top degree's part of the residual is known, and excites much the same modes as the rest.
-    likely = inverse(_unit(system.top_stiffness[:, None] * x))
-    dual = inverse(_unit(likely).conj())
-    # By now the nearest mode stands out. By symmetry it may have no top degree, so x joins in.
-    strongest = inverse(_unit(_unit(dual) + 0.6 * _unit(x)).conj())
-    fields = np.stack([x, dual, strongest, *([x * ~system.top[:, None]] if guide else [])], axis=-1)
-    found = residuals(equations, fields, np.array([True, False, False, True])[: 3 + guide])
-    own, duals, norms = found.energies[0], found.energies[1:3], equations.norms(x).clip(_TINY)
+    system, setting = equations.system, equations.system.patches.setting
+    # 1. The duals. The top degree's part of the residual is known, and excites much the same modes
+    # as the rest. By symmetry the nearest mode may have no top degree, so x joins in.
+    likely = inverse(unit_columns(system.top_stiffness[:, None] * x))
+    dual = inverse(unit_columns(likely).conj())
+    nearest = inverse(unit_columns(unit_columns(dual) + _FIELD_SHARE * unit_columns(x)).conj())
+    fields = np.stack([x, dual, nearest, *([x * ~system.top[:, None]] if guide else [])], axis=-1)
 
+    # 2. Each patch's η(u)·η(z) + δ + λ, for the worse dual.
+    found = residuals(equations, fields, np.array([True, False, False, True])[: 3 + guide])
+    own, duals = found.energies[0], found.energies[1:3]
     both = np.sqrt(own * duals)
     if equations.source is not None or equations.varies:
-        both += _missed_inside(equations, x, fields[..., 1:3])
+        both += _missed_inside(equations, x, fields[..., 1:3]) / MARGIN
     worse = both.sum(axis=1).argmax(axis=0)
     parts = np.where(worse, both[1], both[0])
     parts += found.local / np.hypot(parts.sum(axis=0), np.sqrt(found.local.sum(axis=0))).clip(_TINY)
 
+    # 3. The facets' part, θ and the formula.
+    norms = equations.norms(x).clip(_TINY)
     rough = facet_energies(system, fields[..., :3]) * np.abs(equations.mobility).max(axis=0)
     faceting = np.sqrt(rough[0] * np.where(worse, rough[2], rough[1])) / norms
-    amplitudes = np.linalg.norm(strongest, axis=0).clip(_TINY)
-    drifts = (MARGIN * duals[1].sum(axis=0) + rough[2]) / amplitudes
-    errors = (MARGIN * parts.sum(axis=0) / norms + faceting) / (1 - drifts.clip(max=_UNSETTLED))
+    detunings = 1 / np.linalg.norm(nearest, axis=0).clip(_TINY)
+    theta = (MARGIN * duals[1].sum(axis=0) + rough[2]) * detunings
+    errors = (MARGIN * parts.sum(axis=0) / norms + faceting) / (1 - theta.clip(max=_UNSETTLED))
     errors += system.leftover
+
     where = None
     if guide:
-        blame = (_shares(parts) + _OWN_SHARE * _shares(own)) * _excess(
-            errors / system.patches.setting.tol
-        )
-        where = indicators(found, blame + _shares(duals[1]) * _excess(drifts / _UNSETTLED))
-    return Assessment(errors, faceting, 1 / amplitudes, drifts, where)
+        blame = (_shares(parts) + _OWN_SHARE * _shares(own)) * _weight(errors / setting.tol)
+        where = indicators(found, blame + _shares(duals[1]) * _weight(theta / _UNSETTLED))
+    excesses = np.maximum(errors / setting.tol, theta / _DRIFT_AIM)
+    detunings /= np.abs(equations.wavenumbers[0] ** 2).clip(_TINY**0.5)
+    return Assessment(
+        np.where((errors < MEANINGFUL) & (theta < _UNSETTLED), errors, np.inf),
+        np.array([errors, faceting, excesses, theta * detunings, detunings]),
+        where,
+    )
 
 
 def indicators(found: Residuals, blame: Array) -> Indicators:
@@ -109,13 +118,13 @@ def _shares(parts: Array) -> Array:
     return parts / parts.sum(axis=0).clip(_TINY)
 
 
-def _excess(ratios: Array) -> Array:
+def _weight(ratios: Array) -> Array:
     """Weigh each frequency by how far it misses its aim, but let none drown out the others."""
-    return np.where(ratios > 1, ratios.clip(max=30), 1e-3 * ratios)
+    return np.where(ratios > 1, ratios.clip(max=_MOST_BLAME), MET_BLAME * ratios)
 
 
 def facet_energies(system: System, fields: Array) -> Array:
-    """Return the ``(m, c)`` energies that the facets of curved walls add to ``(N, c, m)`` fields.
+    """Return φ² for ``(N, c, m)`` fields, as an ``(m, c)`` array.
 
     Facets that turn by θ and stray by s from a wall act as a layer of thickness θ·s/12, and have an
     area too large by θ²/24.
@@ -124,7 +133,7 @@ def facet_energies(system: System, fields: Array) -> Array:
     (curved,) = np.nonzero(facets.sags[walls.parts])
     if not len(curved):
         return np.zeros(fields.shape[:0:-1])
-    stride = len(curved) // 1500 + 1
+    stride = len(curved) // _FACET_POINTS + 1
     some, flat = walls[curved[::stride]], fields.reshape(len(fields), -1)
     gradients = [
         system.space.evaluate(flat, some.patches, some.points, np.tile(axis, (len(some), 1)))
@@ -141,7 +150,7 @@ def facet_energies(system: System, fields: Array) -> Array:
 
 
 def _missed_inside(equations: Equations, x: Array, duals: Array) -> Array:
-    """Return the ``(2, P, c)`` errors from what polynomials miss of f and of a varying k²."""
+    """Return δ for both duals, as a ``(2, P, c)`` array."""
     system = equations.system
     volume, space = system.volume, system.space
     missed = np.zeros((len(system.patches), x.shape[1]))
@@ -156,8 +165,8 @@ def _missed_inside(equations: Equations, x: Array, duals: Array) -> Array:
         for part in (squares, squares * system.top[:, None])
     )
     # What is missed is nearly orthogonal to the polynomials, and meets only the rest of the dual.
-    return missed * (_ALIASING * whole / np.sqrt(volume.counts)[:, None] + top / 2) / MARGIN
+    return missed * (_ALIASING * whole / np.sqrt(volume.counts)[:, None] + top / 2)
 
 
-def _unit(columns: Array) -> Array:
+def unit_columns(columns: Array) -> Array:
     return columns / np.linalg.norm(columns, axis=0).clip(_TINY)

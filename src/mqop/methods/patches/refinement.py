@@ -1,7 +1,8 @@
 """Choose the cuts and the degrees: first from the shape and k, and then from the error."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from itertools import count
+from weakref import WeakSet
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from mqop.methods.patches.cutting.planes import (
 from mqop.methods.patches.galerkin.decomposition import Decomposition
 from mqop.methods.patches.galerkin.monomials import MOST_DEGREE, Degrees
 from mqop.methods.patches.galerkin.setting import Setting
+from mqop.methods.patches.marking import Indicators, Marks
 
 # These were tuned for the least time on seeded rooms and ducts. None enters the error estimate.
 _SMOOTH = 0.15  # a field is smooth where the top degree cuts the squared residual by this factor
@@ -33,44 +35,22 @@ _ON_EDGES = 0.3  # the share of a patch's residual that must be close to edges, 
 _BASE_DEGREE, _PER_RADIAN, _PER_DIGIT = 1.6, 0.8, 0.6
 _LOWEST, _HIGHEST = 4, 7  # degrees of a new patch, for two digits
 _OUTER = 1  # degrees added to the parts that a cut toward an edge leaves behind
-_FLOOR = 0.5  # cuts toward an edge stop at this share of the error that the round may leave there
 _BENDS = 6  # a first patch is cut this often at most for the sake of its curved walls
 _NARROW = 8  # a patch around a narrow volume source is at most this many of its spacings long
 
 
-class TooManyPatchesError(Exception):
-    """The shape alone needs more patches than the memory can hold."""
-
-
-@dataclass(frozen=True, eq=False)
-class Indicators:
-    """Where the error comes from.
+class Cutter:
+    """Makes the decompositions of one setting. `check` is told the number of patches as it grows.
 
     Attributes
     ----------
-    errors, gains : (P,) ndarray
-        Each patch's part of the error, and the factor by which its top degree has cut its residual.
-    points, owners, weights : (n, 3), (n,) and (n,) ndarray
-        The residual at points of the patches' faces.
+    uncut
+        The patches that stay whole because a cut through them came out unsound.
     """
 
-    errors: Array
-    gains: Array
-    points: Array
-    owners: Array
-    weights: Array
-
-    def __add__(self, other: "Indicators") -> "Indicators":
-        errors = self.errors + other.errors
-        gains = (self.errors * self.gains + other.errors * other.gains) / errors.clip(1e-300)
-        return Indicators(errors, gains, self.points, self.owners, self.weights + other.weights)
-
-
-class Cutter:
-    """Makes the decompositions of one setting, with at most about `most` patches."""
-
-    def __init__(self, setting: Setting, most: int) -> None:
-        self._setting, self._facets, self._most = setting, setting.facets, most
+    def __init__(self, setting: Setting, check: Callable[[int], None]) -> None:
+        self._setting, self._facets, self._check = setting, setting.facets, check
+        self.uncut: WeakSet[Patch] = WeakSet()
         used = max(shell.links.max() for shell in self._facets.shells.values())
         self._links = count(2 * (used // 2 + 1), 2)
         self._lowest = int(np.clip(setting.digits + _LOWEST - 1.7, _LOWEST, MOST_DEGREE - 2))
@@ -102,12 +82,10 @@ class Cutter:
                 self._repeat(patch, like)
         return self._finish()
 
-    def refine(self, old: Decomposition, found: Indicators, share: float) -> Decomposition:
-        """Refine the patches that make up this `share` of the error."""
-        order = np.argsort(-found.errors)
-        sums = np.cumsum(found.errors[order])
-        marked = order[: np.searchsorted(sums, share * sums[-1]) + 1]
-        spots = self._spots(old, found, marked)
+    def refine(self, old: Decomposition, marks: Marks) -> Decomposition:
+        """Raise the degree of each marked patch whose field is smooth, and cut the others."""
+        found, floors = marks.indicators, dict(zip(marks.patches, marks.floors, strict=True))
+        spots = self._spots(old, found, marks.patches)
         self._done = []
         for index, (patch, degrees) in enumerate(zip(old.patches, old.degrees, strict=True)):
             if index not in spots:
@@ -126,8 +104,7 @@ class Cutter:
                     self._settle(part, inherited + 1)
             else:
                 guide = on_edges if len(on_edges.errors) else anywhere
-                floor = max(found.errors[marked[-1]], found.errors[index] * (1 - share) * _FLOOR)
-                self._close_in(patch, guide, floor, _MOST_CUTS, inherited + _OUTER)
+                self._close_in(patch, guide, floors[index], _MOST_CUTS, inherited + _OUTER)
         return self._finish()
 
     def _repeat(self, patch: Patch, like: Decomposition) -> None:
@@ -147,8 +124,7 @@ class Cutter:
         return Decomposition(self._setting, list(patches), list(degrees))
 
     def _cut(self, patch: Patch, plane: Array | None) -> list[Patch]:
-        if len(self._done) > self._most:
-            raise TooManyPatchesError
+        self._check(len(self._done))
         tolerance = self._facets.tolerance
         if plane is None or np.ptp(patch.outline @ plane[:3]) < SMALLEST * tolerance:
             return [patch]

@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mqop._base.memory import WORKSPACE, show_size
 from mqop.methods.interface import Answer, Request
 from mqop.methods.kansa.lattice import planning
 from mqop.methods.kansa.lattice.damping import Damping
 from mqop.methods.kansa.lattice.estimate import Terms
 from mqop.methods.kansa.lattice.iteration import CHECKS_PER_DOUBLING, Run
-from mqop.methods.least_squares import diagnosis
 from mqop.methods.least_squares.expansion import zero_expansion
+from mqop.methods.reasons import Reason, Stop, memory_stop, resonance_stop
 from mqop.model import Progress
 from mqop.operators.lattice.layout import Lattice
 
@@ -43,8 +42,8 @@ def search(request: Request) -> Answer:
     damping, work = Damping.of(problem), _Work(0.0, request.patience)
     lattice = planning.lattice_for(problem, planning.first_spacing(problem, tol))
     if not _fits(request, lattice):
-        reason = diagnosis.too_large(problem, _process_bytes(request, lattice))
-        return Answer(zero_expansion(), np.inf, 0, reason)
+        stop = memory_stop(request.budget, _bytes(request, lattice))
+        return Answer(zero_expansion(), np.inf, 0, stop)
     best: Answer | None = None
     factor = 1.0
     while True:
@@ -60,12 +59,12 @@ def search(request: Request) -> Answer:
         is_hopeful = answer.estimate < _REACHABLE * tol or terms.inside > terms.wall
         is_hopeful &= not terms.is_near_resonance
         if not (is_stalled and gained and is_hopeful and work.done * factor**3 < work.limit):
-            return replace(best, reason=_reason(request, terms, is_stalled) + _advice(best))
+            return replace(best, stop=_diagnose(request, terms, is_stalled))
         wanted = planning.lattice_for(problem, lattice.spacing / factor)
         factor = factor if _fits(request, wanted) else _LEAST_FINER
         if not _fits(request, lattice := planning.lattice_for(problem, lattice.spacing / factor)):
-            full = f"A finer lattice needs memory={show_size(_process_bytes(request, wanted))}. "
-            return replace(best, reason=full + _reason(request, terms, True) + _advice(best))
+            cause = _diagnose(request, terms, True)
+            return replace(best, stop=memory_stop(request.budget, _bytes(request, wanted), cause))
 
 
 def _solve_on(
@@ -120,36 +119,19 @@ def _solve_on(
 
 
 def _fits(request: Request, lattice: Lattice) -> bool:
-    return _process_bytes(request, lattice) <= request.budget.limit
+    return _bytes(request, lattice) <= request.budget.spare
 
 
-def _process_bytes(request: Request, lattice: Lattice) -> float:
-    needed = planning.needed_bytes(request.problem, lattice, request.ranks.size)
-    return request.budget.held + WORKSPACE + needed
+def _bytes(request: Request, lattice: Lattice) -> float:
+    return planning.needed_bytes(request.problem, lattice, request.ranks.size)
 
 
-def _reason(request: Request, terms: Terms, is_stalled: bool) -> str:
+def _diagnose(request: Request, terms: Terms, is_stalled: bool) -> Stop:
     """Name the likeliest cause of an error above the tolerance."""
-    problem = request.problem
-    if problem.walls.concave:
-        return (
-            "One lattice of smooth multiquadrics cannot hold a re-entrant edge, a thin wall or a "
-            "deep recess. Use basis='patches'."
-        )
+    if request.problem.walls.concave:
+        return Stop(Reason.CONCAVE)
     if terms.is_near_resonance or (not is_stalled and terms.of_steps >= terms.of_roughness):
-        return diagnosis.resonance(problem)
+        return resonance_stop(request.problem)
     if terms.drift > max(terms.resonant, terms.inside, terms.wall, terms.change) / 2:
-        return "This is the limit of a lattice's quick products. Use basis='patches'."
-    if terms.inside > terms.wall:
-        return (
-            "The equation is met poorly. If the volume source or k is rough, smooth it or use a "
-            "PointSource."
-        )
-    return (
-        "The wall is fitted poorly. Look for a jump in its data, such as a piston's rim, or for a "
-        "very obtuse edge. An even lattice resolves those slowly, and basis='patches' quickly."
-    )
-
-
-def _advice(best: Answer) -> str:
-    return diagnosis.tolerance_advice(best.estimate)
+        return Stop(Reason.QUICK_PRODUCTS)
+    return Stop(Reason.ROUGH_SOURCE if terms.inside > terms.wall else Reason.ROUGH_WALL)

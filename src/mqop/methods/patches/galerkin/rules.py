@@ -23,7 +23,7 @@ _DATA_SHARE = 0.03  # of tol, for the error in their integrals
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class SurfaceRule:
     """Points with weights and normals.
 
     Attributes
@@ -43,11 +43,11 @@ class Rule:
     def __len__(self) -> int:
         return len(self.weights)
 
-    def __getitem__(self, rows: Array | slice) -> "Rule":
-        return Rule(*(part[rows] for part in vars(self).values()))
+    def __getitem__(self, rows: Array | slice) -> "SurfaceRule":
+        return SurfaceRule(*(part[rows] for part in vars(self).values()))
 
 
-def wall_rule(patches: Decomposition, poles: Poles) -> tuple[Rule, float]:
+def wall_rule(patches: Decomposition, poles: Poles) -> tuple[SurfaceRule, float]:
     """Return the rule on the walls, and the relative error that jumps in their data leave in it."""
     setting = patches.setting
     (rows,) = np.nonzero(patches.polygons.links == NONE)
@@ -75,11 +75,13 @@ def wall_rule(patches: Decomposition, poles: Poles) -> tuple[Rule, float]:
     orders[varied[cells.polygons]] = orders[varied[cells.polygons]].clip(setting.digits / 2 + 2)
     order = np.argsort(cells.polygons, kind="stable")
     points, weights, polygons = cells[order].rule(orders[order])
-    rule = Rule(points, weights, walls.normals[polygons], owners[polygons], walls.facets[polygons])
+    rule = SurfaceRule(
+        points, weights, walls.normals[polygons], owners[polygons], walls.facets[polygons]
+    )
     return rule, leftover
 
 
-def interface_rule(patches: Decomposition, poles: Poles) -> tuple[Rule, Array]:
+def interface_rule(patches: Decomposition, poles: Poles) -> tuple[SurfaceRule, Array]:
     """Return the rule on the interfaces, and marks of where a source's known field jumps."""
     faces = patches.interfaces
     owners, sides = faces.owners, faces.sides
@@ -92,7 +94,7 @@ def interface_rule(patches: Decomposition, poles: Poles) -> tuple[Rule, Array]:
     order = np.argsort(cells.polygons, kind="stable")
     points, weights, pieces = cells[order].rule(orders[order])
     parts = owners[pieces]
-    rule = Rule(points, weights, faces.normals[parts], sides[parts], parts)
+    rule = SurfaceRule(points, weights, faces.normals[parts], sides[parts], parts)
     return rule, jumps[parts]
 
 

@@ -26,9 +26,9 @@ class System:
         The matrix K of each fluid. Its mass matrix is the identity, as the bases are orthonormal.
     poles, homes
         The point sources with their images, and the patch that holds each source.
-    walls, interfaces : Rule
+    walls, interfaces : SurfaceRule
         Sorted by patch and by interface.
-    loaded, jumping : Rule
+    loaded, jumping : SurfaceRule
         Their points that have data: on walls that are not rigid or are near a source, and where a
         source's known field jumps. `loaded_slots` and `jumping_slots` give each point's index
         there, or −1.

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import eigh, get_lapack_funcs
 
 from mqop._base.checks import Array
+from mqop.methods.patches.estimate import unit_columns
 from mqop.methods.patches.galerkin.equations import Equations
 from mqop.solvers.sparse.block_ldl import BlockLDL
 from mqop.solvers.sparse.block_sparse import BlockMatrix
@@ -118,7 +119,7 @@ class ReducedBasis:
 
         weights = within(_times(self.vectors.T, loads))
         fields = _times(self.vectors, weights)
-        nearest = within(_unit(within(_unit(weights))))
+        nearest = within(unit_columns(within(unit_columns(weights))))
         steps = np.abs(equations.mobility * equations.wavenumbers**2 - self._middle).max(axis=0)
         gains = np.maximum(steps * np.linalg.norm(nearest, axis=0), _LEAST_GAIN)
         scales = gains / np.linalg.norm(weights, axis=0).clip(1e-150)
@@ -144,7 +145,7 @@ class ReducedBasis:
 
     def _extend(self, corrections: Array) -> None:
         """Add what is new in the real and imaginary parts of some columns."""
-        new = np.ascontiguousarray(_unit(corrections)).view(float)
+        new = np.ascontiguousarray(unit_columns(corrections)).view(float)
         if not np.isfinite(new).all():
             raise BasisFullError
         for cut in (_DEPENDENT, 0.5):  # the second pass removes what rounding left of the old
@@ -190,7 +191,3 @@ class ReducedBasis:
 def _times(real: Array, columns: Array) -> Array:
     """Multiply by a real matrix, without making it complex."""
     return (real @ np.ascontiguousarray(columns).view(float)).view(columns.dtype)
-
-
-def _unit(columns: Array) -> Array:
-    return columns / np.linalg.norm(columns, axis=0).clip(1e-300)

@@ -1,20 +1,22 @@
 """One pass of a sweep: solve many frequencies on the present patches, and estimate their errors."""
 
+import logging
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.threads import serial_blas
 from mqop.methods.interface import Answer
-from mqop.methods.patches.adaptive import Refiner
-from mqop.methods.patches.estimate import assess
+from mqop.methods.patches.estimate import assess, unit_columns
 from mqop.methods.patches.field import PatchField, shapes_of
 from mqop.methods.patches.galerkin.equations import Equations
-from mqop.methods.patches.reduced import BasisFullError, ReducedBasis
-from mqop.methods.patches.refinement import Indicators
+from mqop.methods.patches.goals.reduced import BasisFullError, ReducedBasis
+from mqop.methods.patches.marking import Indicators
+from mqop.methods.patches.workspace import Workspace
 from mqop.model import Helmholtz
+
+_log = logging.getLogger("mqop")
 
 # A batch of frequencies holds some complex fields for each, so large systems take fewer at once.
 _BATCH, _LEAST_BATCH, _FIELDS_EACH = 16, 6, 20
@@ -22,25 +24,37 @@ FIELDS = _FIELDS_EACH * _LEAST_BATCH
 _GUIDES = 3  # of a batch's failures guide the refinement
 _MOST_VECTORS, _MOST_MODES = 600, 70  # in one basis: its dense solves cost the cube of its size
 _BASIS_SHARE, _STORED_SHARE = 0.1, 0.003  # of tol: for the reduced basis, and for compressing it
+_FAILING = (
+    1 / 3
+)  # once this share has failed, it is cheaper to refine than to see the rest fail too
+_PIVOT = 0.6  # the place in the band of the preconditioner's frequency
+_GOLDEN = 0.618034
 _DETUNING = 0.0037  # of k², in case the frequency of the preconditioner is a resonance
 
 
 @dataclass
 class Pass:
-    """What one pass has found: each frequency's answer, and where the failures need refining."""
+    """The answers of one pass, the frequencies that no basis holds, and how the failures fail."""
 
     answers: dict[int, Answer] = field(default_factory=dict)
     guide: Indicators | None = None
-    excesses: list[float] = field(default_factory=list)
-    faceting: list[float] = field(default_factory=list)
+    summaries: list[Array] = field(default_factory=list)
+    unfit: list[int] = field(default_factory=list)
 
 
-def run_pass(refiner: Refiner, problems: dict[int, Helmholtz], *, may_stop: bool) -> Pass:
+def run_pass(space: Workspace, problems: dict[int, Helmholtz], *, may_stop: bool) -> Pass:
     """Solve problems in order of frequency. With `may_stop`, a pass ends early if many fail."""
-    found = Pass()
-    with serial_blas():
-        for band in _bands(problems):
-            _sweep(refiner, band, found, may_stop=may_stop)
+    found, bands = Pass(), _bands(problems)
+    while bands:
+        items = list((band := bands.pop(0)).items())
+        try:
+            _sweep_in_one_basis(space, band, found, may_stop)
+        except BasisFullError:
+            _log.info("%d frequencies overflow one reduced basis", len(band))
+            if len(band) == 1:
+                found.unfit += band
+            else:
+                bands[:0] = dict(items[: len(band) // 2]), dict(items[len(band) // 2 :])
     return found
 
 
@@ -57,33 +71,23 @@ def _bands(problems: dict[int, Helmholtz]) -> list[dict[int, Helmholtz]]:
     return list(bands.values())
 
 
-def _sweep(refiner: Refiner, band: dict[int, Helmholtz], found: Pass, *, may_stop: bool) -> None:
-    """Solve one band in a basis of its own, or in halves if that basis overflows."""
-    try:
-        _sweep_in_one_basis(refiner, band, found, may_stop)
-    except BasisFullError:
-        items = list(band.items())
-        for half in (items[: len(items) // 2], items[len(items) // 2 :]) if len(items) > 1 else ():
-            _sweep(refiner, dict(half), found, may_stop=may_stop)
-
-
 def _sweep_in_one_basis(
-    refiner: Refiner, band: dict[int, Helmholtz], found: Pass, may_stop: bool
+    space: Workspace, band: dict[int, Helmholtz], found: Pass, may_stop: bool
 ) -> None:
-    system, tol, indices = refiner.system, refiner.request.tol, list(band)
-    middle = Equations(system, [band[indices[3 * len(indices) // 5]]])
-    factor = refiner.factorize(middle.matrix(1 + _DETUNING))
-    fields = refiner.spare / (16 * refiner.unknowns) + FIELDS
+    system, tol, indices = space.system, space.request.tol, list(band)
+    middle = Equations(system, [band[indices[int(_PIVOT * len(indices))]]])
+    factor = space.factorize(middle.matrix(1 + _DETUNING))
+    fields = space.spare / (16 * space.unknowns) + FIELDS
     width = int(np.clip(fields / (2 * _FIELDS_EACH), _LEAST_BATCH, _BATCH))
     room = 2 * (fields - _FIELDS_EACH * width) + FIELDS / 2
     basis = ReducedBasis(
-        middle, factor, int(min(room, _MOST_VECTORS, refiner.unknowns)), refiner.request.seed
+        middle, factor, int(min(room, _MOST_VECTORS, space.unknowns)), space.request.seed
     )
     # Each batch is spread over the whole band, so the first ones build most of the basis.
     count = -(-len(indices) // width)
     solved: list[tuple[int, Array, Array, float]] = []
-    for turn, first in enumerate(np.argsort(np.arange(count) * 0.618034 % 1)):
-        refiner.report("sweeping", turn / count)
+    for turn, first in enumerate(np.argsort(np.arange(count) * _GOLDEN % 1)):
+        space.report("sweeping", turn / count)
         batch = indices[first::count]
         equations = Equations(system, [band[index] for index in batch])
         loads = equations.loads()
@@ -96,17 +100,20 @@ def _sweep_in_one_basis(
         )
         (missed,) = np.nonzero(estimates > tol)
         if len(missed):
-            found.excesses += np.maximum(judged.errors / tol, 3 * judged.drifts)[missed].tolist()
-            found.faceting += judged.faceting[missed].tolist()
-            missed = missed[np.argsort(judged.errors[missed])][:: -(len(missed) // _GUIDES + 1)]
+            found.summaries.append(judged.summary[:, missed])
+            missed = missed[np.argsort(judged.summary[0, missed])][:: -(len(missed) // _GUIDES + 1)]
             some = Equations(system, [band[batch[column]] for column in missed])
             guide = assess(some, trial.fields[:, missed], partial(trial.inverse, columns=missed))
             assert guide.indicators is not None
             found.guide = (
                 guide.indicators if found.guide is None else found.guide + guide.indicators
             )
-        if may_stop and turn >= 1 and sum(part[3] > tol for part in solved) > len(solved) / 3:
-            break  # it is cheaper to refine now than to see the rest fail as well
+        if (
+            may_stop
+            and turn >= 1
+            and sum(part[3] > tol for part in solved) > _FAILING * len(solved)
+        ):
+            break
 
     weights = np.zeros(
         (basis.vectors.shape[1], len(solved)), np.result_type(*(s[1] for s in solved))
@@ -115,7 +122,7 @@ def _sweep_in_one_basis(
         column[: len(part)] = part
     directions = _compressed(weights, _STORED_SHARE * tol)
     shapes = shapes_of(system, basis.vectors @ directions)
-    refiner.keep(shapes.vectors.nbytes)
+    space.keep(shapes.vectors.nbytes)
     for (index, _, waves, estimate), column in zip(solved, (directions.T @ weights).T, strict=True):
         own = PatchField(shapes, column.copy(), waves.copy())
         found.answers[index] = Answer(own, float(estimate), system.nodes)
@@ -125,6 +132,6 @@ def _compressed(weights: Array, accuracy: float) -> Array:
     """Return the fewest real orthonormal directions that hold every column to this accuracy."""
     if not weights.any():
         return np.zeros((len(weights), 1))
-    scaled = weights / np.linalg.norm(weights, axis=0).clip(1e-300)
+    scaled = unit_columns(weights)
     directions, sizes, _ = np.linalg.svd(np.hstack([scaled.real, scaled.imag]), full_matrices=False)
     return directions[:, sizes > accuracy / 2]

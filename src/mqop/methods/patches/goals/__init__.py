@@ -1,0 +1,1 @@
+"""What the adaptive loop refines for: one frequency, a band of frequencies, or modes."""
