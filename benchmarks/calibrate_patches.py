@@ -3,7 +3,8 @@
     python benchmarks/calibrate_patches.py [--seeds FIRST LAST] [--tol TOL] [--ablate] [--advice]
 
 Any round would be the last for some tol, so every round with an estimate counts. The margin that a
-round needs is the present one times its true error over its estimate. The margins were set on the
+round needs is the present one times its true error over its estimate; fields have two, which
+are scaled together. The margins were set on the
 default seeds, and docs/accuracy.md reports the seeds from 0.
 
 --ablate  adds a pass without each device in `WITHOUT`, and compares the work and the margins.
@@ -43,6 +44,7 @@ from stepped_rooms import stepped_room
 
 # The value of each constant that switches its device off.
 WITHOUT = {
+    "estimate.SMOOTH_MARGIN": 0,
     "estimate._OWN_SHARE": 0,
     "estimate._FIELD_SHARE": 0,
     "galerkin.residuals._LEAST_BLAME": 0,
@@ -104,7 +106,14 @@ def rigid_ball(seed):
     return mqop.ball(), np.repeat([2.0815759778, 3.3420936574], [3, 5])[: 1 + seed % 8]
 
 
-MODES = {"modes of an L": rigid_l, "modes of a ball": rigid_ball}
+def rigid_box(seed):
+    rng = np.random.default_rng(seed)
+    sides, orders = rng.uniform(0.5, 1.5, 3), np.indices((12,) * 3).reshape(3, -1).T
+    exact = np.sort(np.pi * np.linalg.norm(orders / sides, axis=1))[1 : rng.integers(2, 25)]
+    return domain_of(block(0, 0, 0, *sides), turn=seed), exact
+
+
+MODES = {"modes of an L": rigid_l, "modes of a box": rigid_box, "modes of a ball": rigid_ball}
 
 
 class Probe:
@@ -127,7 +136,7 @@ def run(goal, request, vectors, measure):
     for history in adapt(goal, space):  # noqa: B007
         pairs += measure()
         work += space.system.patches.plan.work
-    return [pair for pair in pairs if 1e-9 < pair[1] < np.inf], work, history.stop
+    return [pair for pair in dict.fromkeys(pairs) if 1e-9 < pair[1] < np.inf], work, history.stop
 
 
 def run_field(problem, true_error, tol):

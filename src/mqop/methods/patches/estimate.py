@@ -9,12 +9,18 @@ method (Becker and Rannacher, 2001). It counts what a resonance does, since z gr
 
 C   is `MARGIN`.
 δ   is what the polynomials miss of f and of a varying k², tested with z.
-λ   adds, in quadrature, the error that stays beside the faces and excites no mode.
+λ   adds, in quadrature, the error ℓ that stays beside the faces and excites no mode.
 φ²  is the energy that flat facets on a curved wall add.
 θ   is the error in the k² of the nearest mode, over that mode's distance.
 ε   is what jumps in the wall data leave in their integrals.
 
 Two directions ψ are tried, the likely error and the nearest mode, and the larger sum counts.
+
+Where a field is smooth, its residuals understate its error by more, and near a resonance nothing
+cancels. So the estimate is at least the following, with the sums over the smooth patches alone,
+the matrix A and the `SMOOTH_MARGIN` S:
+
+    t/(1 − t) + φ(u)·φ(z)/‖u‖ + ε,  where  t = S·√((‖A⁻¹u‖·Σ_P η_P(u)²/‖u‖²)² + Σ_P ℓ_P²) / ‖u‖.
 """
 
 from collections.abc import Callable
@@ -29,7 +35,8 @@ from mqop.methods.patches.galerkin.system import System
 from mqop.methods.patches.marking import Indicators
 from mqop.methods.reasons import MEANINGFUL
 
-MARGIN = 2.5  # benchmarks/calibrate_patches.py derives it
+MARGIN, SMOOTH_MARGIN = 2.5, 5.0  # benchmarks/calibrate_patches.py derives them
+_SMOOTH = 0.01  # a patch is smooth if η² is below this share of the energy in its top two degrees
 _UNSETTLED, _DRIFT_AIM = 0.5, 1 / 3  # the θ from which there is no estimate, and that is aimed at
 _OWN_SHARE = 0.25  # of the blame follows the field's residual alone, in case the dual is resolved
 _FIELD_SHARE = 0.6  # of the field in the second direction
@@ -66,7 +73,7 @@ def assess(
     system, setting = equations.system, equations.system.patches.setting
     # 1. The duals. The top degree's part of the residual is known, and excites much the same modes
     # as the rest. By symmetry the nearest mode may have no top degree, so x joins in.
-    likely = inverse(unit_columns(system.top_stiffness[:, None] * x))
+    likely = inverse(unit_columns(system.top[:, None] * system.diagonal * x))
     dual = inverse(unit_columns(likely).conj())
     nearest = inverse(unit_columns(unit_columns(dual) + _FIELD_SHARE * unit_columns(x)).conj())
     fields = np.stack([x, dual, nearest, *([x * ~system.top[:, None]] if guide else [])], axis=-1)
@@ -88,7 +95,14 @@ def assess(
     detunings = 1 / np.linalg.norm(nearest, axis=0).clip(_TINY)
     theta = (MARGIN * duals[1].sum(axis=0) + rough[2]) * detunings
     errors = (MARGIN * parts.sum(axis=0) / norms + faceting) / (1 - theta.clip(max=_UNSETTLED))
-    errors += system.leftover
+
+    # 4. The bound from the smooth patches. Two degrees count, since a field may be even or odd.
+    energies = system.top_two[:, None] * system.diagonal * np.abs(x) ** 2
+    is_smooth = own < _SMOOTH * np.add.reduceat(energies, system.space.offsets[:-1])
+    gains = np.linalg.norm(inverse(unit_columns(x).conj()), axis=0)
+    inner, beside = (np.sum(is_smooth * part, axis=0) for part in (own, found.local))
+    t = SMOOTH_MARGIN * np.hypot(gains * inner / norms, np.sqrt(beside)) / norms
+    errors = np.maximum(errors, t / (1 - t.clip(max=_UNSETTLED)) + faceting) + system.leftover
 
     where = None
     if guide:
@@ -126,8 +140,8 @@ def _weight(ratios: Array) -> Array:
 def facet_energies(system: System, fields: Array) -> Array:
     """Return φ² for ``(N, c, m)`` fields, as an ``(m, c)`` array.
 
-    Facets that turn by θ and stray by s from a wall act as a layer of thickness θ·s/12, and have an
-    area too large by θ²/24.
+    Facets that turn by α and stray by s from a wall act as a layer of thickness α·s/12, and have an
+    area too large by α²/24 for each of the wall's two curvatures.
     """
     facets, walls = system.patches.setting.facets, system.walls
     (curved,) = np.nonzero(facets.sags[walls.parts])
@@ -145,7 +159,7 @@ def facet_energies(system: System, fields: Array) -> Array:
         part[1] * normal[:, None] for part, normal in zip(gradients, some.normals.T, strict=True)
     )
     energies = (weights * turns * facets.sags[some.parts] / 12) @ squares
-    energies += (weights * turns**2 / 24) @ np.abs(slopes * gradients[0][0])
+    energies += (weights * turns**2 / 12) @ np.abs(slopes * gradients[0][0])
     return energies.reshape(fields.shape[1:]).T
 
 

@@ -23,7 +23,7 @@ from mqop.methods.patches.galerkin.monomials import MOST_DEGREE, Degrees
 from mqop.methods.patches.galerkin.setting import Setting
 from mqop.methods.patches.marking import Indicators, Marks
 
-# These were tuned for the least time on seeded rooms and ducts. None enters the error estimate.
+# These set the work, which benchmarks/calibrate_patches.py measures. None enters the estimate.
 _SMOOTH = 0.15  # a field is smooth where the top degree cuts the squared residual by this factor
 _ROUGH = 0.5  # with less gain than this it is singular, even far from any known edge
 _MOST_CUTS = 6  # toward an edge, one after the other, in one round
@@ -34,8 +34,10 @@ _ON_EDGES = 0.3  # the share of a patch's residual that must be close to edges, 
 # A wave needs a degree of about base + rate·k·length for two digits, and more for each further one.
 _BASE_DEGREE, _PER_RADIAN, _PER_DIGIT = 1.6, 0.8, 0.6
 _LOWEST, _HIGHEST = 4, 7  # degrees of a new patch, for two digits
+_FIRST_DIGITS, _LAST_DIGITS = 1.7, 5  # between these, further digits raise the first degrees
 _OUTER = 1  # degrees added to the parts that a cut toward an edge leaves behind
 _BENDS = 6  # a first patch is cut this often at most for the sake of its curved walls
+_SAG_SHARE = 0.05  # of a facet's distance from its curved wall may show in the volume
 _NARROW = 8  # a patch around a narrow volume source is at most this many of its spacings long
 
 
@@ -53,8 +55,10 @@ class Cutter:
         self.uncut: WeakSet[Patch] = WeakSet()
         used = max(shell.links.max() for shell in self._facets.shells.values())
         self._links = count(2 * (used // 2 + 1), 2)
-        self._lowest = int(np.clip(setting.digits + _LOWEST - 1.7, _LOWEST, MOST_DEGREE - 2))
-        self._base = _BASE_DEGREE + _PER_DIGIT * (min(setting.digits, 5) - 2)
+        self._lowest = int(
+            np.clip(setting.digits + _LOWEST - _FIRST_DIGITS, _LOWEST, MOST_DEGREE - 2)
+        )
+        self._base = _BASE_DEGREE + _PER_DIGIT * (min(setting.digits, _LAST_DIGITS) - 2)
         self._done: list[tuple[Patch, Degrees]] = []
 
     def first(self, like: Decomposition | None = None) -> Decomposition:
@@ -69,7 +73,7 @@ class Cutter:
             for fluid, shell in facets.shells.items()
             for patch in patches_in(shell, none, fluid, facets.tolerance)
         ]
-        if not sound(parts, domain.volume, facets.tolerance + facets.sags.max() / 20):
+        if not sound(parts, domain.volume, facets.tolerance + _SAG_SHARE * facets.sags.max()):
             raise InputError(
                 "The surface does not enclose its air cleanly, so it cannot be cut into patches. "
                 "Look for faces that cross, or gaps of under a millionth of its size, which "
@@ -109,8 +113,8 @@ class Cutter:
 
     def _repeat(self, patch: Patch, like: Decomposition) -> None:
         largest, depth = patch.areas.argmax(), len(patch.planes)
-        inward = -0.1 * patch.extents.min() * patch.polygons.normals[largest]
-        inward *= min(1, 10 * patch.volume / patch.areas.sum() / patch.extents.min())
+        thickness = min(patch.extents.min() / 10, patch.volume / patch.areas.sum())
+        inward = -thickness * patch.polygons.normals[largest]
         (old,) = like.locator.locate(patch.polygons.measure()[1][[largest]] + inward)
         planes = like.patches[old].planes
         if len(parts := self._cut(patch, planes[depth] if depth < len(planes) else None)) > 1:

@@ -16,6 +16,7 @@ from mqop.methods.patches.galerkin.setting import Setting
 from mqop.methods.patches.galerkin.space import Space
 from mqop.solvers.sparse.elimination import plan_elimination
 
+_POWER = 1.5  # degree p resolves a patch's length over 2(p + 1) to this power
 _LEAST_TRACE = 0.7  # for a wall whose value is fixed, though no probe had shown that it may be
 
 
@@ -78,8 +79,7 @@ class Decomposition:
 
     @cached_property
     def _resolved(self) -> Array:
-        # The power makes true errors the same multiple of the estimate at degrees 3 to 8.
-        return self._spans / (2 * (self.reached[:, None] + 1) ** 1.5)
+        return self._spans / (2 * (self.reached[:, None] + 1) ** _POWER)
 
     def resolved_lengths(self, patches: Array, normals: Array) -> Array:
         """Return the shortest lengths that these patches resolve along `normals`."""

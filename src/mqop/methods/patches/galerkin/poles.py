@@ -19,6 +19,8 @@ from mqop.model import Helmholtz
 
 _NEAR = 0.5  # a patch knows the field of a source that is nearer than this share of its length
 _MIRRORED = 0.35  # the same share, for a wall to be a mirror
+_ON_BORDER = 0.02  # and for a source to lie on the border between two fluids
+_CLEAR = 0.7  # an image stays this share of its mirror's distance away from the near patches
 _SQUARE = 0.2  # mirrors are combined if the cosine of the angle between them is below this
 
 
@@ -107,7 +109,7 @@ def find_poles(patches: Decomposition) -> tuple[Poles, Array]:
         )[:-1, None]
         same = patches.fluids[faces.sides[:, :1]] == patches.fluids[faces.sides[:, 1:]]
         # A source on a border between fluids is known on both sides, where it is surely singular.
-        same = same | (gaps < 0.02 * patches.lengths[faces.sides])
+        same = same | (gaps < _ON_BORDER * patches.lengths[faces.sides])
         entered, side = np.nonzero(same & (gaps < _NEAR * patches.lengths[faces.sides]))
         links = faces.sides[entered, 1 - side], faces.sides[entered, side]
         graph = coo_array((np.ones(len(side)), links), shape=(len(patches),) * 2).tocsr()
@@ -163,7 +165,7 @@ def _with_images(patches: Decomposition, position: Array, near: Array) -> tuple[
         for some in map(list, combinations(range(len(mirrors)), size)):
             image = position + 2 * depths[some] @ normals[some]
             # Behind a thin wall or a corner, an image could fall in or beside a near patch.
-            clear = _gaps(outer, image)[0].min() > 0.7 * depths[some].max()
+            clear = _gaps(outer, image)[0].min() > _CLEAR * depths[some].max()
             if clear and not any(
                 patches.locator.holds(i, image[None])[0] for i in np.flatnonzero(near).tolist()
             ):

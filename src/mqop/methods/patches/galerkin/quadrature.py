@@ -23,6 +23,8 @@ for _n in range(1, MOST_POINTS + 1):
 _LOOKOUTS = np.array([-1, -np.sqrt(3 / 7), 0, np.sqrt(3 / 7), 1])
 _TAIL = np.linalg.inv(legvander(_LOOKOUTS, 4))[3:]
 _PLACES = (1 + _LOOKOUTS * (1 - 1e-5)) / 2
+_TAIL_SHARE = 0.03  # of a resolved function's variation lies in its two highest Legendre terms
+_NEGLIGIBLE = 1e-6  # a cell that adds less than this share of the allowed error is left alone
 _MOST_HALVINGS = 60
 _MOST_CELLS = 30_000  # that jumps in the data may add
 
@@ -133,10 +135,9 @@ def follow_data(
         tails = np.stack(
             [np.abs(np.tensordot(_TAIL, values, (1, axis))).max(axis=(0, 2)) for axis in (1, 2)]
         )
-        # A resolved function's highest Legendre terms are small beside its variation.
-        unresolved = tails.max(axis=0) > min(0.03, np.sqrt(accuracy)) * spread
+        unresolved = tails.max(axis=0) > min(_TAIL_SHARE, np.sqrt(accuracy)) * spread
         shares = unresolved * areas / np.where(total > 0, total, np.inf) * tails / 5
-        bad = shares.max(axis=(0, 2)) > 1e-6 * accuracy
+        bad = shares.max(axis=(0, 2)) > _NEGLIGIBLE * accuracy
         smooth.append(cells[~bad])
         settled = settled + masses[~bad].sum(axis=0)
         rough = rough + cells[bad]

@@ -19,6 +19,8 @@ from mqop.methods.patches.galerkin.quadrature import (
 )
 
 _DATA_CELLS = 1500  # data that vary are looked at in at least this many cells, at 25 points each
+_FOR_DATA, _FOR_RESIDUAL = 1.2, 0.93  # the least Gauss points along a cell, before rounding up
+_ELLIPSE = 3.5  # near a pole, each point divides the error by (this × distance / length)²
 _DATA_SHARE = 0.03  # of tol, for the error in their integrals
 
 
@@ -132,14 +134,17 @@ def _orders(
         shares = norm(local)
         degrees = norm(local * patches.reached[patch, None]) / shares.clip(1e-300)
         wanted = np.where(
-            accurate, 1.2 + (degrees + digits - 2) * np.sqrt(shares), 0.93 + degrees * shares
+            accurate,
+            _FOR_DATA + (degrees + digits - 2) * np.sqrt(shares),
+            _FOR_RESIDUAL + degrees * shares,
         )
         orders = np.maximum(orders, np.minimum(wanted, degrees + 0.99))
     (rows,) = np.nonzero(near[cells.polygons])
     if len(rows):
-        # Gauss's error falls by the square of 4·distance/length with each point.
         ratios = (
-            3.5 * distances(cells[rows], poles.positions)[:, None] / (norm(sides[rows]) + floor)
+            _ELLIPSE
+            * distances(cells[rows], poles.positions)[:, None]
+            / (norm(sides[rows]) + floor)
         )
         orders[rows] = np.maximum(orders[rows], (digits + 2) / (2 * np.log10(ratios.clip(2))))
     return cells, orders

@@ -15,6 +15,7 @@ from mqop.methods.patches.galerkin.basis import LocalBasis, local_basis
 from mqop.methods.patches.galerkin.monomials import Degrees
 from mqop.model import Helmholtz
 
+_MOST_DIGITS = 10  # a tighter tol is beyond rounding, and asks for no more quadrature points
 _SOFT = 300  # a wall with |a/b| above this, over the diameter, may need Nitsche's terms
 
 
@@ -40,7 +41,7 @@ class Setting:
         self.problems, self.tol, self.angle = problems, tol, angle
         self.problem = problem = max(problems, key=lambda problem: abs(problem.k))
         self.facets = facets_of(problem, angle, most)
-        self.digits = float(np.clip(-np.log10(tol), 1, 10))
+        self.digits = float(np.clip(-np.log10(tol), 1, _MOST_DIGITS))
         self.wavenumbers = np.abs([[f.k for f in some.fluids] for some in problems]).max(axis=0)
         fluids = [[(f.k, f.density) for f in some.fluids] for some in problems]
         self.lossy_fluids = np.array(np.iscomplex(fluids).any(axis=(0, 2)))

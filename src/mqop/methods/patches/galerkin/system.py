@@ -72,14 +72,22 @@ class System:
     @cached_property
     def top(self) -> Array:
         """Marks the unknowns of each patch's highest degree."""
-        firsts = self.space.offsets[:-1] + [chosen(b.degrees)[1] for b in self.patches.bases]
-        return np.arange(len(self.space)) >= np.repeat(firsts, self.space.sizes)
+        return self._highest(1)
 
     @cached_property
-    def top_stiffness(self) -> Array:
-        """The diagonal of K/|ρ| on those unknowns, and zero on the others."""
+    def top_two(self) -> Array:
+        return self._highest(2)
+
+    def _highest(self, count: int) -> Array:
+        lower = [chosen(tuple(some))[1] for some in (self.patches.reached + 1 - count).tolist()]
+        firsts = np.repeat(self.space.offsets[:-1] + lower, self.space.sizes)
+        return np.arange(len(self.space)) >= firsts
+
+    @cached_property
+    def diagonal(self) -> Array:
+        """The ``(N, 1)`` diagonal of K/|ρ|."""
         parts = [self._mobility[fluid] * k.diagonal() for fluid, k in self.stiffness.items()]
-        return self.top * np.sum(parts, axis=0)
+        return np.sum(parts, axis=0)[:, None]
 
     @cached_property
     def wall_samples(self) -> tuple[tuple[Array, Array, Array], Array]:
