@@ -26,7 +26,7 @@ from mqop.methods.reasons import Reason, Stop
 from mqop.solvers.sparse.block_sparse import BlockSum
 from mqop.solvers.sparse.lobpcg import lobpcg
 
-MARGIN = 4  # the C above, which benchmarks/calibrate_patches.py derives
+MARGIN = 4.5  # the C above, which benchmarks/calibrate_patches.py derives
 # Coarse patches put a mode too high, so those up to this factor above the last wanted k² are
 # computed too, and refined until each is surely above it.
 _BEYOND, _LEAST_BEYOND = 1.35, 3
