@@ -88,6 +88,10 @@ def test_a_missed_tol_is_explained_and_spares_the_converged_results(tmp_path, ca
         ("tol = 1e-3", 'method = "hkz"'),
         ("tol = 1e-3", 'memory = "lots"'),
         ("tol = 1e-3", 'method = "hkt"\nnodes = 60\nrule = "lcurv"'),
+        ("tol = 1e-3", 'method = "hkt"\nsummation = "quick"'),
+        ("tol = 1e-3", 'nodes = "mesh"'),
+        ("tol = 1e-3", 'method = "tsvd"\nnodes = 30000\nmemory = "2GB"'),
+        ("tol = 1e-3", 'basis = "sources"\nmemory = "10MB"'),
     ],
 )
 @pytest.mark.parametrize("flags", [[], ["--check"]])

@@ -26,7 +26,7 @@ from mqop._base.memory import WORKSPACE, Budget, plan_budget
 from mqop.helmholtz.solver import make_request
 from mqop.methods import kansa, mfs
 from mqop.methods.interface import Request
-from mqop.methods.kansa.square import solve_square
+from mqop.methods.kansa.square import plan_square
 from mqop.methods.least_squares.equations import Equations
 
 BOTH = pytest.mark.parametrize("method", [mfs, kansa], ids=["sources", "multiquadric"])
@@ -219,11 +219,9 @@ def test_a_sharp_basis_keeps_its_series_within_the_budget(caplog, monkeypatch):
     monkeypatch.setattr("mqop.methods.kansa.square._SERIES_IN_WORKSPACE", 0)
     problem = mqop.Helmholtz(mqop.box(), 1, mqop.Dirichlet(lambda p: np.cos(p[:, 0])))
     request = replace(make_request(problem, 0.1, None, 0, None), budget=Budget(WORKSPACE + 1e7, 0))
-    solve = partial(
-        solve_square, request, "hkt", problem.domain.nodes(30_000), epsilon=300, steps=1
-    )
+    plan = partial(plan_square, request, "hkt", problem.domain.nodes(30_000), epsilon=300, steps=1)
     with pytest.raises(mqop.InputError, match=r"too little .* summation='direct'"):
-        solve(summation="fast")
+        plan(summation="fast")
     with caplog.at_level("INFO", "mqop"):
-        assert solve()[1].steps == 1
+        assert plan()()[1].steps == 1
     assert "Summing directly" in caplog.text

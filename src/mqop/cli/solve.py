@@ -13,16 +13,17 @@ from typing import Any
 
 from mqop._base.collective import on_root
 from mqop._base.errors import AccuracyWarning
+from mqop._base.memory import plan_budget
 from mqop.cli import status
 from mqop.cli.progress import display
 from mqop.geometry import Domain
 from mqop.geometry.wording import counted
-from mqop.helmholtz.sweeps import Finished, solve_each
+from mqop.helmholtz.solver import plan
+from mqop.helmholtz.sweeps import Callback, Finished, solve_each
 from mqop.io.case.reading import Case, read_case
-from mqop.io.case.solver import check_options
 from mqop.io.results.folder import SOLUTIONS, claimed, protect
 from mqop.io.results.run import Results
-from mqop.io.results.sweeps import SavedSolutions, solution_names
+from mqop.io.results.sweeps import SavedSolutions
 
 _MOST_REASONS = 5
 _MANY_FIELDS = 30
@@ -37,38 +38,38 @@ def run(arguments: Namespace) -> int:
             _describe(case, arguments.field)
         if arguments.check:
             with case.blamed():
-                check_options(case.problems[0], case.options)
+                plan(case.problems[0], case.solver)
+                plan_budget(case.solver.memory).require(0, "this solve", "Raise memory.")
             return status.SOLVED
         on_root(comm, partial(protect, arguments.out, case.inputs))
         on_root(comm, lambda: stack.enter_context(claimed(arguments.out)))
-        names = solution_names(case.problems, case.options, case.identity)
+        store = SavedSolutions(arguments.out / SOLUTIONS, case.identity, not arguments.fresh)
+        on_root(comm, partial(store.open, case.problems, case.solver))
         if not writer:
-            for _ in _solutions(case, names, arguments):
+            for _ in _solutions(case, store, None, comm):
                 pass
-        code = _solve_and_write(case, names, arguments) if writer else None
+        code = _solve_and_write(case, store, arguments) if writer else None
         return on_root(comm, lambda: code)
 
 
 def _solutions(
-    case: Case, names: list[str], arguments: Namespace, **more: Any
+    case: Case, store: SavedSolutions, callback: Callback, comm: Any
 ) -> Iterator[Finished]:
-    files = [arguments.out / SOLUTIONS / name for name in names]
-    store = SavedSolutions(files, resume=not arguments.fresh)
     with case.blamed():
-        yield from solve_each(case.problems, case.options | more, store, arguments.comm)
+        yield from solve_each(case.problems, case.solver, store, callback, comm)
 
 
-def _solve_and_write(case: Case, names: list[str], arguments: Namespace) -> int:
+def _solve_and_write(case: Case, store: SavedSolutions, arguments: Namespace) -> int:
     results = Results(
         case,
         arguments.out,
-        names,
+        store.names,
         arguments.warnings,
         field=arguments.field,
         resume=not arguments.fresh,
     )
-    with display(len(names)) as shown:
-        for finished in _solutions(case, names, arguments, callback=shown.update):
+    with display(len(case.problems)) as shown:
+        for finished in _solutions(case, store, shown.update, arguments.comm):
             shown.stage("writing")
             with case.blamed():
                 shown.finished(_line(results.add(finished).summary))

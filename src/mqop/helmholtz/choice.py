@@ -12,6 +12,8 @@ from mqop.methods.kansa import lattice
 # By the name of their basis. Multiquadrics have a second form, for many wavelengths.
 METHODS: dict[str, Method] = {"sources": mfs, "multiquadric": kansa, "patches": patches}
 
+Order = list[tuple[Method, float]]
+
 _log = logging.getLogger("mqop")
 
 # A method that is likely to take this many times as long as the first, and over a few seconds,
@@ -23,7 +25,7 @@ _MANY_WAVES = 2.5  # wavelengths along a cube of the domain's volume, from which
 _UNBEATABLE = 1e-9  # an error this small is limited by rounding, which no other method escapes
 
 
-def ranked(request: Request, basis: str = "auto") -> list[tuple[Method, float]]:
+def ranked(request: Request, basis: str = "auto") -> Order:
     """Return the methods to try, the quickest first, with their likely seconds."""
     names = list(METHODS) if basis == "auto" else [basis]
     obstacles = {name: METHODS[name].obstacle(request) for name in names}
@@ -42,9 +44,9 @@ def ranked(request: Request, basis: str = "auto") -> list[tuple[Method, float]]:
     return order
 
 
-def best_answer(request: Request, basis: str = "auto") -> tuple[str, Answer]:
-    """Return the name of the basis that did best, and its answer."""
-    order, answers = ranked(request, basis), []
+def best_answer(request: Request, order: Order) -> tuple[str, Answer]:
+    """Try the methods in this order. Return the name of the basis that did best, and its answer."""
+    answers = []
     for place, (method, cost) in enumerate(order):
         name = next((name for name in METHODS if METHODS[name] is method), "multiquadric")
         _log.info("Solving with basis=%r%s", name, " on a lattice" * (method is lattice))
@@ -60,7 +62,7 @@ def best_answer(request: Request, basis: str = "auto") -> tuple[str, Answer]:
     return min(reversed(answers), key=lambda item: (min(item[2].estimate, 0.3), item[0]))[1:]
 
 
-def _two_quickest(request: Request, costs: dict[Method, float]) -> list[tuple[Method, float]]:
+def _two_quickest(request: Request, costs: dict[Method, float]) -> Order:
     if not costs:
         return []
     # Patches would ignore the caller's nodes, so then they only step in after a failure.

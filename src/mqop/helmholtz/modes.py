@@ -9,9 +9,10 @@ import numpy as np
 from mqop._base.checks import as_count, as_positive
 from mqop._base.errors import AccuracyWarning, InputError
 from mqop.geometry import Domain
+from mqop.helmholtz.choice import METHODS
+from mqop.helmholtz.options import Options
 from mqop.helmholtz.solver import make_request, solution_of
-from mqop.methods import patches
-from mqop.methods.patches.eigen import find_modes
+from mqop.methods.interface import ModeMethod
 from mqop.model import Neumann, Progress, Solution
 from mqop.model.conditions import Condition
 from mqop.model.media import Medium
@@ -61,6 +62,7 @@ def modes(
         as often as it is repeated, and the constant mode of a rigid domain is left out. Each
         `error_estimate` is the relative error of k.
     """
+    options = Options(tol=tol, memory=memory, seed=seed)
     if count is not None and below is not None:
         raise InputError("Give modes either count or below, and not both.")
     if below is None:
@@ -73,12 +75,14 @@ def modes(
     _check_lossless(problem)
     if count is not None:
         problem = problem.at(frequency=frequency * _guess(domain, count) / abs(problem.k))
-    request = make_request(problem, tol, memory, seed, callback)
-    if obstacle := patches.obstacle(request):
-        raise InputError(f"Modes need patches. {obstacle}")
+    request = make_request(problem, options.tol, options.memory, options.seed, callback)
+    able = [(basis, method) for basis, method in METHODS.items() if isinstance(method, ModeMethod)]
+    basis, method = min(able, key=lambda pair: bool(pair[1].obstacle(request)))
+    if obstacle := method.obstacle(request):
+        raise InputError(f"Modes need {basis}. {obstacle}")
     found = [
-        solution_of(problem.at(frequency=ratio * problem.frequency), tol, answer, "patches")
-        for ratio, answer in find_modes(request, count)
+        solution_of(problem.at(frequency=ratio * problem.frequency), request.tol, basis, answer)
+        for ratio, answer in method.find_modes(request, count)
     ]
     if rough := [u for u in found if not u.converged]:
         worst = max(rough, key=lambda u: u.error_estimate)

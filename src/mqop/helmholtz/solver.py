@@ -1,4 +1,4 @@
-"""`solve`: check the options, run a method, and judge its field."""
+"""`solve`: fit the options to the problem, run a method, and judge its field."""
 
 import warnings
 from collections.abc import Callable
@@ -7,27 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from mqop._base.checks import as_choice, as_count, as_positive
 from mqop._base.communicator import Communicator
 from mqop._base.errors import AccuracyWarning, InputError
 from mqop._base.memory import Budget, plan_budget
 from mqop.geometry import Domain, Nodes
-from mqop.helmholtz.choice import METHODS, best_answer
+from mqop.helmholtz.choice import best_answer, ranked
+from mqop.helmholtz.options import Options
 from mqop.helmholtz.square_check import check_square
 from mqop.methods import kansa
 from mqop.methods.interface import Answer, Request
-from mqop.methods.kansa.square import FULL_SVD, KRYLOV, solve_square
+from mqop.methods.kansa.square import plan_square
 from mqop.model import Progress
 from mqop.model.problem import Helmholtz
 from mqop.model.solution import SKIN, Solution
 from mqop.solvers import SolverResult
 
-_SQUARE_OPTIONS = {"epsilon", "rule", "noise", "summation"}
-_OPTIONS = {
-    "auto": {"basis"},
-    **dict.fromkeys(KRYLOV, _SQUARE_OPTIONS | {"steps"}),
-    **dict.fromkeys(FULL_SVD, _SQUARE_OPTIONS),
-}
 _DEFAULT_NODES = 2000
 _BYTES_PER_NEW_NODE = 100
 
@@ -85,34 +79,43 @@ def solve(
     """
     if not isinstance(problem, Helmholtz):
         raise InputError(f"solve needs a Helmholtz problem, not {problem!r:.60}.")
-    given = dict(
-        epsilon=epsilon, steps=steps, rule=rule, noise=noise, summation=summation, basis=basis
+    options = Options(
+        method, tol, memory, nodes, seed, epsilon, steps, rule, noise, summation, basis
     )
-    options = _options(as_choice(method, "method", _OPTIONS), given)
-    request = make_request(problem, tol, memory, seed, callback, comm)
-    tol, seed, ranks = request.tol, request.seed, request.ranks
-    if nodes is not None and basis == "patches":
-        raise InputError("basis='patches' collocates no nodes. Leave out nodes, or the basis.")
-    if nodes is None and method != "auto":
-        nodes = _DEFAULT_NODES if problem.domain.cloud is None else "mesh"
-    chosen = _nodes(problem.domain, nodes, seed, request.budget)
-    request = replace(request, budget=_budget(memory, ranks), nodes=chosen)
-
-    if method == "auto" or chosen is None:
-        basis, answer = best_answer(
-            request, as_choice(basis or "auto", "basis", ["auto", *METHODS])
-        )
-        result = None
-    else:
-        if obstacle := kansa.obstacle(request):
-            raise InputError(f"method={method!r} does not apply. {obstacle} Use method='auto'.")
-        field, result = solve_square(request, method, chosen, **options)
-        basis, answer = "multiquadric", check_square(request, method, field)
-
-    u = solution_of(problem, tol, answer, basis, method, result)
+    u = plan(problem, options, callback, comm)()
     if not u.converged:
         warnings.warn(u.message, AccuracyWarning, stacklevel=2)
     return u
+
+
+def plan(
+    problem: Helmholtz,
+    options: Options,
+    callback: Callable[[Progress], None] | None = None,
+    comm: Any = None,
+) -> Callable[[], Solution]:
+    """Refuse options that do not suit the problem. Return the solve, which has yet to be run."""
+    request = make_request(problem, options.tol, options.memory, options.seed, callback, comm)
+    method, nodes = options.method, options.nodes
+    if nodes is None and method != "auto":
+        nodes = _DEFAULT_NODES if problem.domain.cloud is None else "mesh"
+    if nodes is not None:
+        nodes = _nodes(problem.domain, nodes, request.seed, request.budget)
+        request = replace(request, nodes=nodes, budget=_budget(options.memory, request.ranks))
+    if method == "auto" or request.nodes is None:
+        order = ranked(request, options.basis or "auto")
+        return lambda: solution_of(problem, request.tol, *best_answer(request, order))
+
+    if obstacle := kansa.obstacle(request):
+        raise InputError(f"method={method!r} does not apply. {obstacle} Use method='auto'.")
+    solve_square = plan_square(request, method, request.nodes, **options.specific)
+
+    def solve_and_check() -> Solution:
+        field, result = solve_square()
+        answer = check_square(request, method, field)
+        return solution_of(problem, request.tol, "multiquadric", answer, method, result)
+
+    return solve_and_check
 
 
 def make_request(
@@ -123,20 +126,18 @@ def make_request(
     callback: Callable[[Progress], None] | None,
     comm: Any = None,
 ) -> Request:
-    """Check the options that every kind of solve takes."""
-    if (tol := as_positive(tol, "tol")) >= 1:
-        raise InputError(f"tol is a relative error, so it must be below 1, not {tol:g}.")
+    """Return a request with checked options, and the memory that they allow just now."""
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r:.60}.")
-    seed, ranks = as_count(seed, "seed", 0), Communicator(comm)
-    return Request(problem, tol, seed, _budget(memory, ranks), ranks, callback)
+    ranks = Communicator(comm)
+    return Request(problem, float(tol), int(seed), _budget(memory, ranks), ranks, callback)
 
 
 def solution_of(
     problem: Helmholtz,
     tol: float,
-    answer: Answer,
     basis: str,
+    answer: Answer,
     method: str = "auto",
     result: SolverResult | None = None,
 ) -> Solution:
@@ -165,32 +166,18 @@ def solution_of(
     )
 
 
-def _options(method: str, given: dict[str, Any]) -> dict[str, Any]:
-    options = {name: value for name, value in given.items() if value is not None}
-    for name in options.keys() - _OPTIONS[method]:
-        takers = ", ".join(repr(other) for other in _OPTIONS if name in _OPTIONS[other])
-        raise InputError(f"{name} does not apply to method={method!r}; it is for {takers}.")
-    if "steps" in options:
-        as_count(options["steps"], "steps")
-    return options
-
-
 def _budget(memory: str | float | None, ranks: Communicator) -> Budget:
     """Return the tightest rank's budget, so that all ranks plan alike."""
     budget = plan_budget(memory, ranks.neighbours)
     return Budget(ranks.least(budget.limit), -ranks.least(-budget.held))
 
 
-def _nodes(domain: Domain, nodes: object, seed: int, budget: Budget) -> Nodes | None:
-    if nodes is None:
-        return None
+def _nodes(domain: Domain, nodes: Nodes | int | str, seed: int, budget: Budget) -> Nodes:
     if isinstance(nodes, str):
-        as_choice(nodes, "nodes", ("mesh",))
         return domain.mesh_nodes()
     if not isinstance(nodes, Nodes):
-        count = as_count(nodes, "nodes, if not Nodes or 'mesh',", 2)
-        budget.require(_BYTES_PER_NEW_NODE * count, f"{count:,} nodes", "Raise memory.")
-        return domain.nodes(count, seed=seed)
+        budget.require(_BYTES_PER_NEW_NODE * int(nodes), f"{nodes:,} nodes", "Raise memory.")
+        return domain.nodes(nodes, seed=seed)
     skin = SKIN * domain.diameter
     for name, points in (("interior", nodes.interior), ("boundary", nodes.boundary)):
         for start in range(0, len(points), 100_000):

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from mqop.helmholtz.choice import best_answer
+from mqop.helmholtz.choice import best_answer, ranked
 from mqop.methods.interface import Answer, Request
 from mqop.methods.least_squares.estimate import norm_points, relative, rms
 from mqop.model.solution import Field
@@ -30,7 +30,7 @@ def check_square(request: Request, method: str, field: Field) -> Answer:
         return fails or gap + reference.estimate <= request.tol
 
     stricter = replace(request, tol=request.tol / _STRICTER, nodes=None, enough=decides)
-    reference = best_answer(stricter)[1]
+    reference = best_answer(stricter, ranked(stricter))[1]
     gap = difference(reference)
     if reference.reason and gap < 2 * reference.estimate:
         reason = f"The check could not confirm it. {reference.reason}"

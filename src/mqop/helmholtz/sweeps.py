@@ -1,110 +1,138 @@
-"""Solve one problem at many frequencies: as a band on shared patches, or else one by one."""
+"""Solve one problem at many frequencies: as a band where that is quicker, or else one by one."""
 
-import inspect
 import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, Protocol
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mqop._base.checks import as_numbers
 from mqop._base.collective import on_each, on_root
 from mqop._base.communicator import Communicator
+from mqop._base.errors import AccuracyWarning, InputError, suggest, warn
 from mqop._base.memory import plan_budget
 from mqop.helmholtz.choice import METHODS, ranked
-from mqop.helmholtz.solver import make_request, solution_of, solve
-from mqop.methods.patches.band import Answers, solve_band
-from mqop.model import Helmholtz, Solution
+from mqop.helmholtz.options import KEYS, Options
+from mqop.helmholtz.solver import make_request, plan, solution_of
+from mqop.methods.interface import Answer, BandMethod
+from mqop.model import Helmholtz, Progress, Solution
 
-# The keywords of `solve` that decide its result, with their defaults.
-SETTINGS = {
-    key: parameter.default
-    for key, parameter in inspect.signature(solve).parameters.items()
-    if key not in {"problem", "callback", "comm"}
-}
-# A band costs about this many solves on patches, and this share of one for each frequency.
-_BAND_COST, _FREQUENCY_COST = 3.0, 0.02
+Callback = Callable[[Progress], None] | None
 
 
 @dataclass(frozen=True)
 class Finished:
-    """One solution of a sweep.
-
-    `seconds` is None if it was read from an earlier run. `warned` says whether `solve` ran in this
-    process, and so has given any `AccuracyWarning` already.
-    """
+    """One solution of a sweep. `seconds` is None if it was read from an earlier run."""
 
     index: int
     solution: Solution
     seconds: float | None
-    warned: bool
 
 
 class Store(Protocol):
     """Where a sweep keeps its solutions. Only rank 0 uses it."""
+
+    def open(self, problems: Sequence[Helmholtz], options: Options) -> None:
+        """Make ready to keep a solution for each problem."""
 
     def read(self, index: int) -> Solution | None:
         """Return the solution from an earlier run, if there is one."""
 
     def write(self, index: int, u: Solution) -> None: ...
 
+    def close(self, solutions: Sequence[Solution]) -> None:
+        """Record that the sweep is complete."""
+
+
+def sweep(
+    problem: Helmholtz,
+    k: ArrayLike | None,
+    frequency: ArrayLike | None,
+    keywords: dict[str, Any],
+    store: Store | None,
+    comm: Any,
+) -> list[Solution]:
+    """Do as `mqop.sweep` describes, with the `keywords` of `solve`, and a store for its folder."""
+    if not isinstance(problem, Helmholtz):
+        raise InputError(f"sweep needs a Helmholtz problem, not {problem!r:.60}.")
+    if (k is None) == (frequency is None):
+        raise InputError("Give sweep exactly one of k and frequency.")
+    axis = "frequency" if k is None else "k"
+    values = np.atleast_1d(as_numbers(frequency if k is None else k, axis))
+    if values.ndim != 1 or not len(values):
+        raise InputError(f"{axis} must be a list of numbers, not of the shape {values.shape}.")
+    for key in keywords.keys() - (known := [*KEYS, "callback"]):
+        raise InputError(f"sweep has no option {key!r}. {suggest(key, known)}")
+    options = Options(**{key: keywords[key] for key in KEYS if key in keywords})
+    problems = [problem.at(**{axis: value}) for value in values.tolist()]
+
+    if store:
+        on_root(comm, partial(store.open, problems, options))
+    found = {}
+    for finished in solve_each(problems, options, store, keywords.get("callback"), comm):
+        found[finished.index] = u = finished.solution
+        if not u.converged:
+            warn(f"At k = {u.k:g}: {u.message}", AccuracyWarning)
+    solutions = [found[index] for index in range(len(problems))]
+    if store:
+        on_root(comm, partial(store.close, solutions))
+    return solutions
+
 
 def solve_each(
     problems: Sequence[Helmholtz],
-    options: dict[str, Any],
+    options: Options,
     store: Store | None,
+    callback: Callback,
     comm: Any,
 ) -> Iterator[Finished]:
-    """Yield the solutions already in `store`, then the others as each is solved and saved."""
-    if Communicator(comm).size > 1 and options.get("memory") is None:
+    """Yield the solutions already in an open `store`, then each other one once it is saved."""
+    if (ranks := Communicator(comm)).size > 1 and options.memory is None:
         # Ranks that solve on their own would each lay claim to the whole machine.
-        options = options | {"memory": plan_budget(None, Communicator(comm).neighbours).limit}
+        options = replace(options, memory=plan_budget(None, ranks.neighbours).limit)
     pending = {}
     for index, problem in enumerate(problems):
         saved = on_root(comm, partial(_saved, store, index)) if store else None
         if saved is None:
             pending[index] = problem
         else:
-            yield Finished(index, Solution(domain=problem.domain, **saved), None, False)
-    for finished in _as_band(dict(pending), options, comm):
-        del pending[finished.index]
-        if store:
-            on_root(comm, partial(store.write, finished.index, finished.solution))
-        yield finished
-    yield from _one_by_one(pending, options, store, comm)
+            yield Finished(index, Solution(domain=problem.domain, **saved), None)
+    for way in (_as_band, _one_by_one):
+        for finished in way(dict(pending), options, callback, comm):
+            del pending[finished.index]
+            if store:
+                on_root(comm, partial(store.write, finished.index, finished.solution))
+            yield finished
 
 
 def _as_band(
-    problems: dict[int, Helmholtz], options: dict[str, Any], comm: Any
+    problems: dict[int, Helmholtz], options: Options, callback: Callback, comm: Any
 ) -> Iterator[Finished]:
-    """Yield the solutions that shared patches give, if these are the quickest way.
-
-    Each rank takes a stretch of the band.
-    """
-    settings, ranks = SETTINGS | options, Communicator(comm)
-    others = settings.keys() - {"method", "tol", "memory", "seed", "basis", "callback"}
-    if len(problems) <= _BAND_COST or any(settings[key] is not None for key in others):
-        return
-    if settings["method"] != "auto" or (basis := settings["basis"] or "auto") not in (
-        "auto",
-        "patches",
-    ):
+    """Yield the solutions of a method for bands, if that is quickest. Each rank takes a stretch."""
+    count, ranks, asked = len(problems), Communicator(comm), options.basis or "auto"
+    if count < 2 or options.method != "auto" or options.nodes is not None:
         return
     order = sorted(problems, key=lambda index: abs(problems[index].k))
-    given = (settings.get(key) for key in ("tol", "memory", "seed", "callback"))
-    request = make_request(problems[order[-1]], *given)  # type: ignore[arg-type]
-    if METHODS["patches"].obstacle(request):
-        return
-    quickest, seconds = ranked(request, basis)[0]
-    solves = _BAND_COST + _FREQUENCY_COST * len(order)
-    if len(order) * seconds < solves * METHODS["patches"].cost(request):
-        return
-
-    mine = order[
-        ranks.rank * len(order) // ranks.size : (ranks.rank + 1) * len(order) // ranks.size
+    request = make_request(problems[order[-1]], options.tol, options.memory, options.seed, callback)
+    offers = [
+        (method.band_cost(request, count), basis, method)
+        for basis, method in METHODS.items()
+        if isinstance(method, BandMethod) and asked in ("auto", basis)
+        if not method.obstacle(request)
     ]
-    groups = solve_band(request, [problems[index] for index in mine])
+    if not offers:
+        return
+    (together, basis, method), (quickest, singly) = min(offers), ranked(request, asked)[0]
+    if count * singly < together:
+        return
 
-    def advance() -> tuple[Answers, float] | None:
+    mine = order[ranks.rank * count // ranks.size : (ranks.rank + 1) * count // ranks.size]
+    groups = method.solve_band(request, [problems[index] for index in mine])
+
+    def advance() -> tuple[dict[int, Answer], float] | None:
         start = time.perf_counter()
         if (group := next(groups, None)) is None:
             return None
@@ -112,36 +140,35 @@ def _as_band(
         return {mine[place]: answer for place, answer in group.items()}, seconds
 
     while any(outcomes := on_each(comm, [advance])):
-        for outcome in outcomes:
-            if isinstance(outcome, tuple):
-                for index, answer in outcome[0].items():
-                    # Where another method suits a single solve better, it takes over the failures.
-                    if answer.estimate <= request.tol or quickest is METHODS["patches"]:
-                        u = solution_of(problems[index], request.tol, answer, "patches")
-                        yield Finished(index, u, outcome[1], False)
+        for answers, seconds in (outcome for outcome in outcomes if isinstance(outcome, tuple)):
+            for index, answer in answers.items():
+                # Where another method suits a single solve better, it takes over the failures.
+                if answer.estimate <= request.tol or quickest is method:
+                    u = solution_of(problems[index], request.tol, basis, answer)
+                    yield Finished(index, u, seconds)
         _raise_first(outcomes)
 
 
 def _one_by_one(
-    problems: dict[int, Helmholtz], options: dict[str, Any], store: Store | None, comm: Any
+    problems: dict[int, Helmholtz], options: Options, callback: Callback, comm: Any
 ) -> Iterator[Finished]:
+    def timed(index: int, sharing: Any = None) -> tuple[dict[str, Any], float]:
+        start = time.perf_counter()
+        u = plan(problems[index], options, callback, sharing)()
+        return _without_domain(u), time.perf_counter() - start
+
     ranks, pending = Communicator(comm), list(problems)
-    rank, size = ranks.rank, ranks.size
-    for start in range(0, len(pending), size):
-        batch = pending[start : start + size]
+    for start in range(0, len(pending), ranks.size):
+        batch = pending[start : start + ranks.size]
         # The last frequency of all would leave the other ranks idle, so they share its rows.
-        shared = size > 1 and len(batch) == 1
-        if shared:
-            outcomes = [_timed_solve(problems[batch[0]], options | {"comm": comm})]
+        if ranks.size > 1 and len(batch) == 1:
+            outcomes = [timed(batch[0], comm)]
         else:
-            mine = batch[rank : rank + 1]
-            outcomes = on_each(comm, [partial(_timed_solve, problems[i], options) for i in mine])
-        for turn, (index, outcome) in enumerate(zip(batch, outcomes, strict=True)):
+            outcomes = on_each(comm, [partial(timed, index) for index in batch[ranks.rank :][:1]])
+        for index, outcome in zip(batch, outcomes, strict=True):
             if not isinstance(outcome, Exception):
                 u = Solution(domain=problems[index].domain, **outcome[0])
-                if store:
-                    on_root(comm, partial(store.write, index, u))
-                yield Finished(index, u, outcome[1], shared or turn == rank)
+                yield Finished(index, u, outcome[1])
         _raise_first(outcomes)
 
 
@@ -149,11 +176,6 @@ def _raise_first(outcomes: list[Any]) -> None:
     for outcome in outcomes:
         if isinstance(outcome, Exception):
             raise outcome
-
-
-def _timed_solve(problem: Helmholtz, options: dict[str, Any]) -> Any:
-    start = time.perf_counter()
-    return _without_domain(solve(problem, **options)), time.perf_counter() - start
 
 
 def _without_domain(u: Solution) -> dict[str, Any]:

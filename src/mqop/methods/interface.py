@@ -1,9 +1,9 @@
-"""What every discretization offers to `solve`."""
+"""What every discretization offers to `solve`, and what some offer to sweeps and modes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from mqop._base.communicator import Communicator
 from mqop._base.memory import Budget
@@ -71,3 +71,24 @@ class Method(Protocol):
 
     def solve(self, request: Request) -> Answer:
         """Refine until the estimate is within `tol`, or return the best answer found."""
+
+
+@runtime_checkable
+class BandMethod(Method, Protocol):
+    """A method that shares its work among frequencies. The request is for the highest of them."""
+
+    def band_cost(self, request: Request, count: int) -> float:
+        """Return the seconds that `count` frequencies are likely to take together."""
+
+    def solve_band(
+        self, request: Request, problems: Sequence[Helmholtz]
+    ) -> Iterator[dict[int, Answer]]:
+        """Yield answers by their index as they are settled. Any left out are solved singly."""
+
+
+@runtime_checkable
+class ModeMethod(Method, Protocol):
+    """A method that finds the modes of a lossless domain."""
+
+    def find_modes(self, request: Request, count: int | None) -> list[tuple[float, Answer]]:
+        """Return the lowest `count` modes, or all below the problem's k, each with k over that."""

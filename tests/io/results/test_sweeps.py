@@ -1,9 +1,12 @@
+import inspect
 import json
+from dataclasses import asdict
 
 import numpy as np
 import pytest
 
 import mqop
+from mqop.helmholtz.options import Options
 
 BALL = mqop.ball((0, 0, 0), 0.5)
 POINT = [0.2, 0.1, 0.0]
@@ -82,3 +85,15 @@ def test_a_reused_failure_warns_again(tmp_path):
 def test_bad_arguments(options, message):
     with pytest.raises(mqop.InputError, match=message):
         mqop.sweep(wave(), **options)
+
+
+def test_a_bad_option_is_refused_before_the_folder_is_made(tmp_path):
+    with pytest.raises(mqop.InputError, match="tol is a relative error"):
+        mqop.sweep(wave(), k=1, out=tmp_path / "out", tol=2)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_sweep_has_the_options_and_defaults_of_solve():
+    parameters = inspect.signature(mqop.solve).parameters
+    names = [name for name in parameters if name not in {"problem", "callback", "comm"}]
+    assert [(name, parameters[name].default) for name in names] == [*asdict(Options()).items()]

@@ -13,6 +13,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop.geometry import Domain
+from mqop.helmholtz.options import Options
 from mqop.io.case.boundary import read_boundary, read_media, read_sources
 from mqop.io.case.checks import check_apart, check_inside, check_wavelengths
 from mqop.io.case.documents import read_document
@@ -35,14 +36,16 @@ _TABLES = (
 class Case:
     """What a case file asks for.
 
-    `problems` has one problem per frequency, and `options` the keywords of `solve`. `identity` is
-    a hash of all that defines the problems but their frequency.
+    `problems` has one problem per frequency. `options` are the keywords of `solve` that the file
+    gives, and `solver` all of them. `identity` is a hash of all that defines the problems but their
+    frequency.
     """
 
     title: str
     problems: tuple[Helmholtz, ...]
     by_frequency: bool
     options: dict[str, Any]
+    solver: Options
     probes: Array
     output: Output
     exact: Quantity | None
@@ -80,6 +83,8 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     # The mesh comes last of these, so that a slip elsewhere does not wait for a large file.
     wave = read_wave(tables["wave"], values)
     options = read_options(tables["solver"]) if "solver" in tables else {}
+    with tables.get("solver", root).blamed():
+        solver = Options(**options)
     if "modes" in tables:
         read_mode_options(tables["modes"])
     sources = read_sources(tables["source"], values) if "source" in tables else []
@@ -114,6 +119,7 @@ def read_case(path: str | os.PathLike[str]) -> Case:
         problems=problems,
         by_frequency=wave.keyword == "frequency",
         options=options,
+        solver=solver,
         probes=probes,
         output=output,
         exact=exact,

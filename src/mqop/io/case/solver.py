@@ -1,18 +1,14 @@
 """The [solver] and [modes] tables of a case file."""
 
-from contextlib import suppress
 from typing import Any
 
-from mqop.helmholtz import solve
-from mqop.helmholtz.sweeps import SETTINGS
+from mqop.helmholtz.options import KEYS
 from mqop.io.case.entries import Entry
-from mqop.methods.kansa.square import FULL_SVD, KRYLOV
-from mqop.model import Helmholtz
 
 
 def read_options(entry: Entry) -> dict[str, Any]:
     """Return the keywords of `solve`."""
-    table = entry.table(SETTINGS)
+    table = entry.table(KEYS)
     options: dict[str, Any] = {}
     for key, item in table.items():
         value = item.value
@@ -36,19 +32,3 @@ def read_mode_options(entry: Entry) -> dict[str, Any]:
             raise entry.error("give either count, a whole number, or below, a frequency in Hz.")
         options["count"] = int(options["count"])
     return options
-
-
-def check_options(problem: Helmholtz, options: dict[str, Any]) -> None:
-    """Let `solve` judge the options, and stop it as soon as it sets to work."""
-
-    class StartedError(Exception):
-        pass
-
-    def stop(_: object) -> None:
-        raise StartedError
-
-    with suppress(StartedError):
-        solve(problem, callback=stop, **options)
-    # These solvers look at their rule only later, so they are shown it with nothing to solve.
-    if solver := (KRYLOV | FULL_SVD).get(options.get("method", "auto")):
-        solver([[1.0]], [0.0], rule=options.get("rule"), noise=options.get("noise"))

@@ -103,7 +103,7 @@ class Results:
 
     @cached_property
     def _mesh(self) -> tuple[Array, Array]:
-        budget = plan_budget(self._case.options.get("memory"), 1)
+        budget = plan_budget(self._case.solver.memory, 1)
         k = max(abs(self._case.problems[index].k) for index in self._fields)
         # The mesh stays while the other frequencies are solved, so it leaves them room.
         return field_mesh(self._case.domain, k, (budget.limit - budget.held) / 2)

@@ -1,12 +1,10 @@
-"""Solve one problem at many frequencies, saving each solution and resuming from those saved."""
+"""The folder in which a sweep saves each solution, and from which it resumes."""
 
 import hashlib
 import json
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mqop import __version__
-from mqop._base.checks import as_numbers
-from mqop._base.collective import on_root
-from mqop._base.errors import AccuracyWarning, InputError, suggest
-from mqop.helmholtz.sweeps import SETTINGS, solve_each
+from mqop._base.errors import InputError
+from mqop.helmholtz import sweeps
+from mqop.helmholtz.options import KEYS, Options
 from mqop.io.results.archive import Bands, read_solution, write_solution
 from mqop.io.results.atomic import atomic_path
 from mqop.io.results.folder import make_folder
@@ -25,19 +22,42 @@ from mqop.model import Helmholtz, Solution
 
 
 class SavedSolutions:
-    """A file for each frequency of a sweep. Without `resume`, none is read."""
+    """A file for each frequency, whose name any change to the problem or the options alters.
 
-    def __init__(self, files: Sequence[Path], resume: bool = True) -> None:
-        self._files, self._resume, self._bands = files, resume, Bands()
+    Functions are known only by their sampled values, unless an `identity` defines them exactly.
+    Without `resume`, no file is read.
+    """
+
+    def __init__(self, folder: Path, identity: str | None = None, resume: bool = True) -> None:
+        self._folder, self._identity, self._resume, self._bands = folder, identity, resume, Bands()
+        self.names: list[str] = []
+
+    def open(self, problems: Sequence[Helmholtz], options: Options) -> None:
+        settings = [(key, _describe(getattr(options, key))) for key in KEYS]
+        for problem in problems:
+            data = self._identity or problem.fingerprint()
+            key = repr((__version__, settings, data, problem.k, problem.frequency))
+            digest = hashlib.sha256(key.encode()).hexdigest()[:16]
+            self.names.append(f"k{problem.k.real:.6g}-{digest}.npz")
+        make_folder(self._folder)
 
     def read(self, index: int) -> Solution | None:
+        path = self._folder / self.names[index]
         try:
-            return read_solution(self._files[index], self._bands) if self._resume else None
+            return read_solution(path, self._bands) if self._resume else None
         except InputError:  # missing or damaged: it is solved again
             return None
 
     def write(self, index: int, u: Solution) -> None:
-        write_solution(u, self._files[index], self._bands)
+        write_solution(u, self._folder / self.names[index], self._bands)
+
+    def close(self, solutions: Sequence[Solution]) -> None:
+        rows = [
+            {"k": u.k.real, "frequency": u.frequency, "converged": u.converged, "file": name}
+            for u, name in zip(solutions, self.names, strict=True)
+        ]
+        with atomic_path(self._folder / "sweep.json") as temporary:
+            temporary.write_text(json.dumps(rows, indent=2) + "\n")
 
 
 def sweep(
@@ -74,50 +94,8 @@ def sweep(
         In the order given, and on every rank. Each that has not converged gives an
         `AccuracyWarning`.
     """
-    if not isinstance(problem, Helmholtz):
-        raise InputError(f"sweep needs a Helmholtz problem, not {problem!r:.60}.")
-    if (k is None) == (frequency is None):
-        raise InputError("Give sweep exactly one of k and frequency.")
-    keyword = "frequency" if k is None else "k"
-    values = np.atleast_1d(as_numbers(frequency if k is None else k, keyword))
-    if values.ndim != 1 or not len(values):
-        raise InputError(f"{keyword} must be a list of numbers, not of the shape {values.shape}.")
-    keywords = [*SETTINGS, "callback"]
-    for key in solve_options.keys() - keywords:
-        raise InputError(f"sweep has no option {key!r}. {suggest(key, keywords)}")
-
-    problems = [problem.at(**{keyword: value}) for value in values.tolist()]
-    files = None
-    if out is not None:
-        files = [Path(out, name) for name in solution_names(problems, solve_options)]
-        on_root(comm, partial(make_folder, Path(out)))
-    found = {}
-    for finished in solve_each(
-        problems, solve_options, SavedSolutions(files) if files else None, comm
-    ):
-        found[finished.index] = u = finished.solution
-        if not (u.converged or finished.warned):
-            warnings.warn(f"At k = {u.k:g}: {u.message}", AccuracyWarning, stacklevel=2)
-    solutions = [found[index] for index in range(len(problems))]
-    if files:
-        on_root(comm, partial(_write_index, solutions, files))
-    return solutions
-
-
-def solution_names(
-    problems: Sequence[Helmholtz], options: dict[str, Any], identity: str | None = None
-) -> list[str]:
-    """Return a file name for each problem, which any change to it or to the options alters.
-
-    Functions are known only by their sampled values, unless an `identity` defines them exactly.
-    """
-    settings = [(key, _describe(options.get(key, value))) for key, value in SETTINGS.items()]
-    names = []
-    for problem in problems:
-        data = identity or problem.fingerprint()
-        key = repr((__version__, settings, data, problem.k, problem.frequency))
-        names.append(f"k{problem.k.real:.6g}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.npz")
-    return names
+    store = None if out is None else SavedSolutions(Path(out))
+    return sweeps.sweep(problem, k, frequency, solve_options, store, comm)
 
 
 def _describe(value: object) -> object:
@@ -127,12 +105,3 @@ def _describe(value: object) -> object:
     if isinstance(value, np.ndarray):
         return value.shape, hashlib.sha256(value.tobytes()).hexdigest()
     return value.item() if isinstance(value, np.generic) else value
-
-
-def _write_index(solutions: list[Solution], files: list[Path]) -> None:
-    rows = [
-        {"k": u.k.real, "frequency": u.frequency, "converged": u.converged, "file": file.name}
-        for u, file in zip(solutions, files, strict=True)
-    ]
-    with atomic_path(files[0].with_name("sweep.json")) as temporary:
-        temporary.write_text(json.dumps(rows, indent=2) + "\n")

@@ -43,7 +43,13 @@ FULL_SVD: Solvers = {"tikhonov": tikhonov, "tsvd": tsvd}
 _SERIES_IN_WORKSPACE = 3e7
 
 
-def solve_square(
+def check_rule(method: str, rule: object, noise: object) -> None:
+    """Refuse a rule that this solver lacks. Only it knows, so it is given a trivial system."""
+    with without_warnings():
+        (KRYLOV | FULL_SVD)[method]([[1.0]], [0.0], rule=rule, noise=noise)
+
+
+def plan_square(
     request: Request,
     method: str,
     nodes: Nodes,
@@ -51,8 +57,8 @@ def solve_square(
     epsilon: float | None = None,
     summation: str = "auto",
     **options: Any,
-) -> tuple[Expansion, SolverResult]:
-    """Solve the square system at `nodes`. `options` go to the regularized solver."""
+) -> Callable[[], tuple[Expansion, SolverResult]]:
+    """Pose the square system at `nodes`, and return what solves it. `options` go to the solver."""
     problem, budget, free = request.problem, request.budget, request.problem.free_field()
     _, normals, faces = problem.domain.closest(nodes.boundary)
     a, b, g = problem.coefficients(nodes.boundary, normals, faces)
@@ -104,9 +110,13 @@ def solve_square(
         operator, series = build(summation="direct"), 0
     needs += int(series)
     budget.require(needs, purpose, "Raise memory, or use summation='direct'.")
-    report(0.0)
-    # The field has its own check, so the solver need not warn.
-    with without_warnings(), bases_within(min(budget.spare - needs, most)):
-        result = (KRYLOV | FULL_SVD)[method](operator, rhs, **options)
-    basis = Basis(problem.k, operator.centers, np.full(len(nodes), operator.epsilon))
-    return Expansion(basis, result.x, free), result
+
+    def solve() -> tuple[Expansion, SolverResult]:
+        report(0.0)
+        # The field has its own check, so the solver need not warn.
+        with without_warnings(), bases_within(min(budget.spare - needs, most)):
+            result = (KRYLOV | FULL_SVD)[method](operator, rhs, **options)
+        basis = Basis(problem.k, operator.centers, np.full(len(nodes), operator.epsilon))
+        return Expansion(basis, result.x, free), result
+
+    return solve

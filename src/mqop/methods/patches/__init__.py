@@ -13,6 +13,8 @@ import numpy as np
 from mqop._base.threads import serial_blas
 from mqop.methods.interface import Answer, Request
 from mqop.methods.patches.adaptive import OutOfMemoryError, Refiner
+from mqop.methods.patches.band import solve_band as solve_band
+from mqop.methods.patches.eigen import find_modes as find_modes
 from mqop.methods.patches.field import zero_field
 from mqop.methods.patches.single import converge
 
@@ -27,6 +29,11 @@ def cost(request: Request) -> float:
     problem = request.problem
     size = abs(problem.k) ** 3 * problem.domain.volume + 100
     return 0.1 + 2e-4 * size * (1e-2 / request.tol) ** 0.5
+
+
+def band_cost(request: Request, count: int) -> float:
+    """A band costs about three single solves, and a fiftieth of one for each frequency."""
+    return (3 + count / 50) * cost(request)
 
 
 def solve(request: Request) -> Answer:
