@@ -10,7 +10,7 @@ from mqop._base.errors import InputError
 from mqop.geometry import Domain
 from mqop.geometry.vectors import norm, unit
 from mqop.model import Solution
-from mqop.model.means import Rule, rule_for
+from mqop.model.means import MeanRule, rule_for
 
 _FLAT = 0.95  # the least length of a port's mean normal
 _DEGREE = 8  # of the polynomials that find the first cross-mode, to 1e-4 in a convex section
@@ -172,7 +172,7 @@ class Port:
         return surface.locate(self.faces[face], middles)[0], float(np.median(lengths))
 
 
-def _first_cross_mode(rule: Rule, normal: Array) -> float:
+def _first_cross_mode(rule: MeanRule, normal: Array) -> float:
     """Return the lowest nonzero Neumann wavenumber of the section, by the Rayleigh–Ritz method."""
     offsets = rule.points - rule.weights @ rule.points
     offsets -= np.outer(offsets @ normal, normal)

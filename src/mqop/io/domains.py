@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from mqop._base.checks import Array, as_numbers, as_positive
 from mqop._base.errors import InputError, MissingExtraError
-from mqop._base.tables import read_table
 from mqop._base.text import missing
 from mqop.geometry.clouds import point_cloud
 from mqop.geometry.domain import Domain
 from mqop.geometry.mesh.assembly import mesh_domain
 from mqop.io.meshes import read_mesh
+from mqop.io.tables.columns import read_table
 
 LARGEST_FILE = 2_000_000_000
 

@@ -21,11 +21,11 @@ _RULES_KEPT = 16
 # The barycentric corners of a triangle's four quarters.
 QUARTERS = np.vstack([np.eye(3), (1 - np.eye(3)) / 2])[[[0, 5, 4], [1, 3, 5], [2, 4, 3], [3, 4, 5]]]
 
-_rules: WeakKeyDictionary[Domain, dict[object, "Rule"]] = WeakKeyDictionary()
+_rules: WeakKeyDictionary[Domain, dict[object, "MeanRule"]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class MeanRule:
     """``(n, 3)`` points and normals, their ``(n,)`` faces, and weights that add up to 1."""
 
     points: Array
@@ -60,7 +60,7 @@ def faces_of(domain: Domain, group: object) -> Array:
     return np.flatnonzero(chosen)
 
 
-def rule_for(domain: Domain, group: object, k: complex, poles: Array) -> Rule:
+def rule_for(domain: Domain, group: object, k: complex, poles: Array) -> MeanRule:
     """Return a rule for waves up to `k` with point sources at `poles`. A sweep reuses it."""
     # Rounding k up to a power of two lets neighbouring frequencies share a rule.
     k = 2.0 ** np.ceil(np.log2(max(abs(k), _POINTS_ACROSS / domain.diameter)))
@@ -74,7 +74,7 @@ def rule_for(domain: Domain, group: object, k: complex, poles: Array) -> Rule:
     return rule
 
 
-def _rule(domain: Domain, faces: Array, k: float, poles: Array) -> Rule:
+def _rule(domain: Domain, faces: Array, k: float, poles: Array) -> MeanRule:
     assert domain.surface is not None
     count = len(domain.surface.triangles)
     outer, inner = faces[faces < count], faces[faces >= count] - count
@@ -85,7 +85,7 @@ def _rule(domain: Domain, faces: Array, k: float, poles: Array) -> Rule:
         step = _SIDE_STEP * domain.diameter * normals
         parts += [(points - s * step, s * normals, owners + count, areas) for s in (1, -1)]
     points, normals, owners, areas = map(np.concatenate, zip(*parts, strict=True))
-    return Rule(points, normals, owners, areas / areas.sum(), float(areas.sum()))
+    return MeanRule(points, normals, owners, areas / areas.sum(), float(areas.sum()))
 
 
 def _on_faces(surface: Surface, faces: Array, k: float, poles: Array) -> tuple[Array, ...]:

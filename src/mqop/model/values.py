@@ -10,16 +10,23 @@ from typing import Any
 
 import numpy as np
 
+from mqop._base import hooks
 from mqop._base.checks import Array, as_numbers, as_scalar
 from mqop._base.errors import InputError
 from mqop.geometry.wording import show
-from mqop.model.table_files import names_a_table, read_by_frequency
 
 Value = complex | Mapping[float, complex] | str | PathLike[str] | Callable[..., Any]
 
 # What a function may ask to know of the fluid, by naming a parameter so.
 FLUID_NAMES = ("k", "frequency", "speed", "density")
 _ROUNDING = 1e-9  # a frequency this close to the end of a table, relatively, is within it
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+
+
+def names_a_table(value: object) -> bool:
+    """Whether a value is the path of a table, and not a number or an expression."""
+    is_name = isinstance(value, str) and value.strip().lower().endswith(_TABLE_SUFFIXES)
+    return is_name or isinstance(value, PathLike)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +85,7 @@ class Quantity:
     def __init__(self, value: Value, name: str, *, takes_points: bool = True) -> None:
         self.name, self.of_points, self.asks = name, False, frozenset[str]()
         if names_a_table(value):
-            value = Table.of(read_by_frequency(value), f"{name} in {value}")  # type: ignore[arg-type]
+            value = Table.of(hooks.read_by_frequency(value), f"{name} in {value}")  # type: ignore[arg-type]
         elif not callable(value):
             value = Table.of(value, name) if hasattr(value, "items") else as_scalar(value, name)
         self.value: Any = value

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.tables import read_table
 from mqop.geometry import Domain
 from mqop.helmholtz.transmission import Ports
 from mqop.io.case.entries import Entry
 from mqop.io.case.selectors import read_selection
+from mqop.io.tables.columns import read_table
 from mqop.model import Helmholtz
 from mqop.model.means import faces_of
 

@@ -10,14 +10,14 @@ from mqop.geometry import Nodes
 from mqop.geometry.search.kd_tree import spacing
 from mqop.methods.interface import Request
 from mqop.methods.kansa.collocation import place_centers
-from mqop.methods.kansa.octree import Octree
-from mqop.methods.kansa.particular import Particular
 from mqop.methods.kansa.refit import refit
 from mqop.methods.least_squares.equations import in_interior, on_boundary
 from mqop.methods.least_squares.estimate import gains
 from mqop.methods.least_squares.expansion import Expansion
 from mqop.methods.least_squares.fitting import factorize, residual
 from mqop.methods.least_squares.layout import Fit, Report, Round
+from mqop.methods.least_squares.octree import Octree
+from mqop.methods.least_squares.particular import Particular
 from mqop.methods.least_squares.planning import digits
 from mqop.methods.least_squares.rounding import damping_for
 from mqop.methods.least_squares.sampling import (

@@ -8,7 +8,7 @@ particular solution, and nodes inside.
 """
 
 from mqop.methods.interface import Answer, Request
-from mqop.methods.kansa.particular import first_count
+from mqop.methods.least_squares.particular import first_count
 from mqop.methods.least_squares.planning import search_seconds
 from mqop.methods.least_squares.search import search
 from mqop.methods.mfs.layout import Sources, first_enclosing, rows_from

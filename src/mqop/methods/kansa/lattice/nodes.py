@@ -10,7 +10,7 @@ from mqop.geometry.sampling.gauss import GaussSamples, gauss_samples
 from mqop.geometry.sampling.resolution import Resolution
 from mqop.geometry.search.kd_tree import KDTree
 from mqop.geometry.vectors import dot, norm
-from mqop.methods.kansa.octree import Octree
+from mqop.methods.least_squares.octree import Octree
 from mqop.methods.least_squares.sampling import Seeds, wall_features
 from mqop.methods.narrow_data import INSIDE, source_varies
 from mqop.model import Helmholtz

@@ -14,9 +14,9 @@ from mqop.geometry import Domain
 from mqop.geometry.sampling.thinning import spread
 from mqop.geometry.search.kd_tree import spacing
 from mqop.geometry.vectors import unit
-from mqop.methods.kansa.octree import Octree
 from mqop.methods.least_squares.equations import Equations, in_interior
 from mqop.methods.least_squares.layout import Residual, bulk
+from mqop.methods.least_squares.octree import Octree
 from mqop.methods.least_squares.planning import digits
 from mqop.methods.least_squares.sampling import Seeds
 from mqop.model import Helmholtz

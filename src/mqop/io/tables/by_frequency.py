@@ -7,7 +7,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.errors import InputError, suggest
-from mqop._base.tables import (
+from mqop.io.tables.columns import (
     DELIMITERS,
     collect,
     is_comment,
@@ -16,8 +16,6 @@ from mqop._base.tables import (
     table_lines,
     to_numbers,
 )
-
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
 _LINES_ABOVE_HEADER = 200
 _TITLE = re.compile(r"(.*?)(?:\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]|(?:\s*/\s*|_| in | )(k?hz|%))")
@@ -33,12 +31,6 @@ _NOT_SI = re.compile(r"db.*|rad/s|rpm|deg|°|([mckµ]m|ft|in)/s|g/c.*|lb.*|[km](
 Cells = dict[str, list[str]]
 Lines = list[tuple[int, str]]  # those that are not blank, with their indices
 Found = tuple[list[int], Cells, str]  # the line numbers, the cells and the delimiter
-
-
-def names_a_table(value: object) -> bool:
-    """Whether a value is the path of a table, and not a number or an expression."""
-    is_name = isinstance(value, str) and value.strip().lower().endswith(SUFFIXES)
-    return is_name or isinstance(value, os.PathLike)
 
 
 def read_by_frequency(

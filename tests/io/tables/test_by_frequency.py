@@ -1,7 +1,10 @@
+import subprocess
+import sys
+
 import pytest
 
 import mqop
-from mqop.model.table_files import read_by_frequency
+from mqop.io.tables.by_frequency import read_by_frequency
 
 ALPHA = {125: 0.1, 500: 0.25, 1000: 0.5}
 FORMS = {
@@ -90,3 +93,10 @@ def test_a_condition_takes_the_path_of_a_table(tmp_path):
     for path in (tmp_path / "v.csv", str(tmp_path / "v.csv")):
         problem = mqop.Helmholtz(box, frequency=125, boundary=mqop.Neumann(path))
         assert problem.coefficients(*box.closest(box.bounds))[2].tolist() == [1.5, 1.5]
+
+
+def test_a_path_is_read_before_anything_has_imported_the_reader(tmp_path):
+    (tmp_path / "z.csv").write_text("frequency,z\n100,400\n200,600\n")
+    program = "import mqop; print(mqop.Impedance('z.csv').quantities['z'].number(frequency=150))"
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
+    assert done.stdout.split() == [b"500.0"], done.stderr

@@ -1,0 +1,1 @@
+"""Readers of CSV files: named columns of numbers, and values by frequency."""
