@@ -1,10 +1,9 @@
 """Boundary conditions and point sources."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,11 +14,35 @@ from mqop.model.absorption import MOST, admittance, check_absorption
 from mqop.model.media import Fluid
 from mqop.model.values import Quantity, Value
 
-Lookup = Callable[[str], Array]
+Sampled = dict[str, Array]
 
 
 class Condition(ABC):
-    """A boundary condition that can be written ``a·u + b·∂u/∂n = g``."""
+    """A boundary condition that can be written ``a·u + b·∂u/∂n = g``.
+
+    It is a frozen dataclass, whose fields of the type `Value` are checked and sampled for it. All
+    else that mqop knows of a condition, the condition says through the members below.
+    """
+
+    # The fluid's "k" or "speed", if `robin` needs them at each point.
+    asks: ClassVar[tuple[str, ...]] = ()
+    # The field that is an impedance in Pa·s/m, if there is one, so that its unit can be doubted.
+    impedance: ClassVar[str | None] = None
+    # Whether g is proportional to the frequency, as it is for a given velocity.
+    is_silent_at_rest: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def driven_by(self) -> tuple[str, ...]:
+        """The fields that drive the sound: g is zero if they all are."""
+
+    @abstractmethod
+    def robin(self, at: Sampled, fluid: Fluid) -> tuple[Any, Any, Any]:
+        """Return a, b and g, given the samples of its fields and of what it `asks`."""
+
+    def undamped(self) -> "Condition | None":
+        """Return the wall without its drive, or None if it may absorb or change with frequency."""
+        return None
 
     def __post_init__(self) -> None:
         _ = self.quantities
@@ -36,27 +59,21 @@ class Condition(ABC):
     @property
     def drives(self) -> bool:
         """Whether g may be other than zero."""
-        return any(not part.is_zero for name, part in self.quantities.items() if name in {"g", "v"})
+        return any(not self.quantities[name].is_zero for name in self.driven_by)
 
     def is_uniform(self, k_varies: bool) -> bool:
         """Whether a, b and g are sure to be the same at all points that face one fluid."""
         local = {"normals", "k", "speed"} if k_varies else {"normals"}
-        return not any(part.of_points or part.asks & local for part in self.quantities.values())
+        varies = any(part.of_points or part.asks & local for part in self.quantities.values())
+        return not varies and local.isdisjoint(self.asks)
 
-    @abstractmethod
-    def _robin(self, at: Lookup, fluid: Fluid) -> tuple[Any, Any, Any]:
-        """Return a, b and g, given a function that samples a field, or the speed, by name."""
-
-    def coefficients(self, fluid: Fluid, points: Array, normals: Array) -> tuple[Any, Any, Any]:
-        """Return a, b and g at ``(n, 3)`` points of a wall, each as a number or as ``(n,)``."""
-
-        def at(name: str) -> Array:
-            if name not in self.quantities:
-                return fluid.offers(points, [name])[name]
-            part = self.quantities[name]
-            return part.sample(points, **fluid.offers(points, part.asks), normals=normals.copy())
-
-        return self._robin(at, fluid)
+    def samples(self, fluid: Fluid, points: Array, normals: Array) -> Sampled:
+        """Return its fields, and what it `asks`, at ``(n, 3)`` points of a wall."""
+        offered = fluid.offers(points, self.asks)
+        return {name: offered[name] for name in self.asks} | {
+            name: part.sample(points, **fluid.offers(points, part.asks), normals=normals.copy())
+            for name, part in self.quantities.items()
+        }
 
 
 @dataclass(frozen=True)
@@ -70,9 +87,13 @@ class Dirichlet(Condition):
     """
 
     g: Value
+    driven_by = ("g",)
 
-    def _robin(self, at: Lookup, fluid: Fluid) -> tuple[Any, Any, Any]:
-        return 1.0, 0.0, at("g")
+    def robin(self, at: Sampled, fluid: Fluid) -> tuple[Any, Any, Any]:
+        return 1.0, 0.0, at["g"]
+
+    def undamped(self) -> Condition | None:
+        return Dirichlet(0)
 
 
 @dataclass(frozen=True)
@@ -80,9 +101,13 @@ class Neumann(Condition):
     """``∂u/∂n = g``, with n pointing out of the domain. ``Neumann(0)`` is a rigid wall."""
 
     g: Value
+    driven_by = ("g",)
 
-    def _robin(self, at: Lookup, fluid: Fluid) -> tuple[Any, Any, Any]:
-        return 0.0, 1.0, at("g")
+    def robin(self, at: Sampled, fluid: Fluid) -> tuple[Any, Any, Any]:
+        return 0.0, 1.0, at["g"]
+
+    def undamped(self) -> Condition | None:
+        return Neumann(0)
 
 
 @dataclass(frozen=True)
@@ -92,6 +117,7 @@ class Robin(Condition):
     a: Value
     b: Value
     g: Value
+    driven_by = ("g",)
 
     def __post_init__(self) -> None:
         if self.quantities["a"].is_zero and self.quantities["b"].is_zero:
@@ -99,8 +125,12 @@ class Robin(Condition):
                 "Robin has a = b = 0, which is no condition. Make one of them nonzero."
             )
 
-    def _robin(self, at: Lookup, fluid: Fluid) -> tuple[Any, Any, Any]:
-        return at("a"), at("b"), at("g")
+    def robin(self, at: Sampled, fluid: Fluid) -> tuple[Any, Any, Any]:
+        return at["a"], at["b"], at["g"]
+
+    def undamped(self) -> Condition | None:
+        a, b = self.quantities["a"].value, self.quantities["b"].value
+        return Robin(a, b, 0) if isinstance(a, float) and isinstance(b, float) else None
 
 
 @dataclass(frozen=True)
@@ -108,9 +138,14 @@ class Impedance(Condition):
     """A locally reacting wall: pressure over outward velocity is `z`, in Pa·s/m."""
 
     z: Value
+    driven_by = ()
+    impedance = "z"
 
-    def _robin(self, at: Lookup, fluid: Fluid) -> tuple[Any, Any, Any]:
-        return fluid.inertia, at("z"), 0.0
+    def robin(self, at: Sampled, fluid: Fluid) -> tuple[Any, Any, Any]:
+        return fluid.inertia, at["z"], 0.0
+
+    def undamped(self) -> Condition | None:
+        return Dirichlet(0) if self.quantities["z"].value == 0 else None
 
 
 @dataclass(frozen=True)
@@ -129,17 +164,16 @@ class Absorption(Condition):
 
     alpha: Value
     incidence: str = "random"
+    driven_by = ()
+    asks = ("speed",)
 
     def __post_init__(self) -> None:
         as_choice(self.incidence, "incidence", MOST)
         check_absorption(self.quantities["alpha"].listed, self.incidence)
 
-    def is_uniform(self, k_varies: bool) -> bool:
-        return not k_varies and super().is_uniform(k_varies)
-
-    def _robin(self, at: Lookup, fluid: Fluid) -> tuple[Any, Any, Any]:
-        own = np.abs(fluid.density * at("speed"))
-        return fluid.inertia * admittance(at("alpha"), self.incidence) / own, 1.0, 0.0
+    def robin(self, at: Sampled, fluid: Fluid) -> tuple[Any, Any, Any]:
+        own = np.abs(fluid.density * at["speed"])
+        return fluid.inertia * admittance(at["alpha"], self.incidence) / own, 1.0, 0.0
 
 
 @dataclass(frozen=True)
@@ -152,9 +186,14 @@ class Velocity(Condition):
     """
 
     v: Value
+    driven_by = ("v",)
+    is_silent_at_rest = True
 
-    def _robin(self, at: Lookup, fluid: Fluid) -> tuple[Any, Any, Any]:
-        return 0.0, 1.0, -fluid.inertia * at("v")
+    def robin(self, at: Sampled, fluid: Fluid) -> tuple[Any, Any, Any]:
+        return 0.0, 1.0, -fluid.inertia * at["v"]
+
+    def undamped(self) -> Condition | None:
+        return Neumann(0)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop.geometry import Domain
-from mqop.model.conditions import Impedance
 from mqop.model.media import Fluid, Medium, Porous
 from mqop.model.samples import WallPart
 from mqop.model.walls import Walls
@@ -53,15 +52,15 @@ def of_layout(walls: Walls, media: Sequence[Medium | Porous] | None) -> Iterator
 
 
 def of_impedances(
-    walls: Walls, fluids: Sequence[Fluid], parts: Sequence[WallPart], data: Sequence[Array]
+    walls: Walls, fluids: Sequence[Fluid], parts: Sequence[WallPart]
 ) -> Iterator[Doubt]:
     """Yield doubts about impedances so small that they must be in another unit."""
-    for part, (_, sampled, _) in zip(parts, data, strict=True):
+    for part in parts:
         condition, fluid = walls.conditions[part.label], fluids[part.fluid]
-        if not isinstance(condition, Impedance):
+        if (name := condition.impedance) is None:
             continue
-        listed = condition.quantities["z"].listed
-        values = listed if len(listed) else sampled
+        if not len(values := condition.quantities[name].listed):
+            values = condition.samples(fluid, part.points, part.normals)[name]
         z, own = values[np.abs(values).argmax()], abs(fluid.density * fluid.speed)
         # The open end of a narrow pipe is a small mass, whose resistance is about |z|²/ρc.
         radiates = z.imag > 0 and z.real <= 2 * abs(z) ** 2 / own
@@ -122,7 +121,7 @@ def of_silence(walls: Walls, frequency: float) -> Iterator[Doubt]:
             "or a wall with a velocity. For the natural frequencies, use modes or `mqop modes`."
         )
         yield "silence", message
-    elif not frequency and all("v" in condition.quantities for condition in driving):
+    elif not frequency and all(condition.is_silent_at_rest for condition in driving):
         message = (
             "A wavenumber with no real part means the frequency 0, at which a velocity drives "
             "nothing, so the field is zero. Give the gradient with Neumann instead."

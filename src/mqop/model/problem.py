@@ -13,7 +13,7 @@ from mqop.geometry import Domain
 from mqop.model import plausibility
 from mqop.model.conditions import Condition, PointSource
 from mqop.model.free_field import FreeField, check_sides, place_inside
-from mqop.model.media import Fluid, Medium, Porous, assign_media
+from mqop.model.media import Medium, Porous, assign_media
 from mqop.model.samples import Samples, WallPart
 from mqop.model.tuning import OwnMedium
 from mqop.model.values import Quantity, Value
@@ -100,7 +100,7 @@ class Helmholtz:
         self._warned: set[str] = set()
         self._tune(k, frequency)
         self._warn(plausibility.of_layout(self.walls, None if media is None else self.media))
-        self._warn(plausibility.of_impedances(*self._tried_walls))
+        self._warn(plausibility.of_impedances(self.walls, self.fluids, self._samples.few_on_walls))
         driven = self.volume_sources or any(part.drives for part in self.point_sources)
         if self._needs_drive and not driven:
             self._warn(plausibility.of_silence(self.walls, self.frequency))
@@ -232,11 +232,8 @@ class Helmholtz:
             self.volume_source(self._samples.few_inside)
         where = self._samples.throughout if self.varies else self.domain.bounds
         self._warn(plausibility.of_fluids(self.domain, self.fluids, where))
-        self._warn(plausibility.of_gain(*self._tried_walls))
-
-    @property
-    def _tried_walls(self) -> tuple[Walls, list[Fluid], list[WallPart], list[Array]]:
-        return self.walls, self.fluids, self._samples.few_on_walls, self._tried
+        parts = self._samples.few_on_walls
+        self._warn(plausibility.of_gain(self.walls, self.fluids, parts, self._tried))
 
     def _warn(self, doubts: Iterable[plausibility.Doubt]) -> None:
         """Warn once of each kind. Retuned copies share the record, so a sweep does so too."""

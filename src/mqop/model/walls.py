@@ -135,7 +135,8 @@ class Walls:
 
     def evaluate(self, label: int, fluid: Fluid, points: Array, normals: Array) -> Array:
         """Return one condition's a, b and g as ``(3, n)``."""
-        parts = self.conditions[label].coefficients(fluid, points, normals)
+        condition = self.conditions[label]
+        parts = condition.robin(condition.samples(fluid, points, normals), fluid)
         table = np.empty((3, len(points)), np.result_type(*parts))
         table[0], table[1], table[2] = parts
         if (empty := ~table[:2].any(axis=0)).any():

@@ -1,32 +1,23 @@
 """The [[boundary]], [[source]] and [[medium]] tables of a case file."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
+from dataclasses import MISSING, fields
 from typing import Any
 
 from mqop.geometry import Domain
 from mqop.io.case.entries import Entry
 from mqop.io.case.selectors import read_selection, read_volumes
 from mqop.io.case.values import AXES, NORMALS, Values
-from mqop.model import (
-    Absorption,
-    Dirichlet,
-    Impedance,
-    Medium,
-    Neumann,
-    PointSource,
-    Porous,
-    Robin,
-    Velocity,
-)
-from mqop.model.values import FLUID_NAMES
+from mqop.model import Medium, PointSource, Porous, conditions
+from mqop.model.values import FLUID_NAMES, Value
 
-_CONDITIONS: dict[str, Callable[..., Any]] = {
-    "dirichlet": Dirichlet,
-    "neumann": Neumann,
-    "robin": Robin,
-    "impedance": Impedance,
-    "velocity": Velocity,
-    "absorption": Absorption,
+_CONDITIONS = {
+    "dirichlet": conditions.Dirichlet,
+    "neumann": conditions.Neumann,
+    "robin": conditions.Robin,
+    "impedance": conditions.Impedance,
+    "velocity": conditions.Velocity,
+    "absorption": conditions.Absorption,
 }
 
 
@@ -43,27 +34,31 @@ def read_boundary(entry: Entry, domain: Domain, values: Values) -> dict[Any, Any
                 if "on" in table
                 else "only one table may omit `on` and take the rest of the surface."
             )
-        given, incidence = _terms(kind, table)
-        arguments = [values.read(term, AXES + NORMALS + FLUID_NAMES) for term in given]
-        if incidence is not None:
-            if kind != "absorption":
-                raise incidence.error("this key goes with absorption.")
-            arguments.append(str(incidence.value).strip().lower())
-        with table[kind].blamed():
-            boundary[where] = _CONDITIONS[kind](*arguments)
+        boundary[where] = _condition(_CONDITIONS[kind], table[kind], table.get("incidence"), values)
     return boundary
 
 
-def _terms(kind: str, table: dict[str, Entry]) -> tuple[list[Entry], Entry | None]:
-    """Return the entries of a condition's values, and that of its incidence."""
-    entry, incidence = table[kind], table.get("incidence")
-    if kind == "robin":
-        terms = entry.table(("a", "b", "g"), required=("a", "b"))
-        return [terms["a"], terms["b"], terms.get("g", Entry(0, entry.file))], incidence
-    if kind == "absorption" and isinstance(entry.value, dict) and "alpha" in entry.value:
-        terms = entry.table(("alpha", "incidence"))
-        return [terms["alpha"]], terms.get("incidence", incidence)
-    return [entry], incidence
+def _condition(kind: Any, entry: Entry, incidence: Entry | None, values: Values) -> Any:
+    """Read a table of a condition's fields or, if it needs only one, that one's value alone."""
+    types = {part.name: part.type for part in fields(kind)}
+    needed = [part.name for part in fields(kind) if part.default is MISSING]
+    is_named = len(types) > 1 and isinstance(entry.value, dict) and needed[0] in entry.value
+    terms = {needed[0]: entry}
+    if is_named or len(needed) > 1:
+        terms = {name: Entry(0, entry.file) for name in kind.driven_by if name in needed}
+        terms |= entry.table(types, required=[name for name in needed if name not in terms])
+    if incidence is not None:
+        if "incidence" not in types:
+            raise incidence.error("this key goes with absorption.")
+        terms.setdefault("incidence", incidence)
+    arguments = {}
+    for name, term in terms.items():
+        if types[name] is Value:
+            arguments[name] = values.read(term, AXES + NORMALS + FLUID_NAMES)
+        else:
+            arguments[name] = str(term.value).strip().lower() if types[name] is str else term.real()
+    with entry.blamed():
+        return kind(**arguments)
 
 
 def read_sources(entry: Entry, values: Values) -> list[Any]:

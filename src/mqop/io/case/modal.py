@@ -12,8 +12,7 @@ from mqop.io.case.reading import read_tables
 from mqop.io.case.solver import read_mode_options, read_options
 from mqop.io.case.values import Values
 from mqop.io.case.wave import WAVE_KEYS, read_medium
-from mqop.model import Dirichlet, Impedance, Medium, Neumann, Robin
-from mqop.model.conditions import Condition
+from mqop.model import Medium, Neumann
 
 DEFAULT_TOL = 1e-3
 
@@ -48,8 +47,8 @@ def read_mode_case(path: str | os.PathLike[str]) -> ModeCase:
     if "boundary" in tables:
         with root.blamed():
             boundary = read_boundary(tables["boundary"], domain, values)
-        options["boundary"] = {key: _undamped(wall) or Neumann(0) for key, wall in boundary.items()}
-        if not all(map(_undamped, boundary.values())):
+        options["boundary"] = {key: wall.undamped() or Neumann(0) for key, wall in boundary.items()}
+        if not all(wall.undamped() for wall in boundary.values()):
             notes.append("Modes are undamped, so the walls that absorb are taken as rigid.")
     if "medium" in tables:
         media = read_media(tables["medium"], domain, values)
@@ -61,17 +60,6 @@ def read_mode_case(path: str | os.PathLike[str]) -> ModeCase:
             )
     title = str(tables["title"].value) if "title" in tables else ""
     return ModeCase(title, domain, options, tuple(values.files), hint, notes)
-
-
-def _undamped(wall: Condition) -> Condition | None:
-    """Return the wall without its drive, or None if it absorbs or changes with frequency."""
-    terms = {name: part.value for name, part in wall.quantities.items()}
-    if isinstance(wall, Dirichlet) or (isinstance(wall, Impedance) and terms["z"] == 0):
-        return Dirichlet(0)
-    if isinstance(wall, Robin):
-        real = isinstance(terms["a"], float) and isinstance(terms["b"], float)
-        return Robin(terms["a"], terms["b"], 0) if real else None
-    return Neumann(0) if terms.keys() & {"g", "v"} else None
 
 
 def _is_plain(medium: object) -> bool:
