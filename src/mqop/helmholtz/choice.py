@@ -10,7 +10,11 @@ from mqop.methods.interface import Answer, Method, Request
 from mqop.methods.kansa import lattice
 
 # By the name of their basis. Multiquadrics have a second form, for many wavelengths.
-METHODS: dict[str, Method] = {"sources": mfs, "multiquadric": kansa, "patches": patches}
+METHODS: dict[str, Method] = {
+    "sources": mfs,
+    "multiquadric": kansa,
+    "patches": patches,
+}
 
 Order = list[tuple[Method, float]]
 

@@ -134,3 +134,74 @@ def test_changed_files(tmp_path, capfd, form, rounds, reader):
         warnings.simplefilter("ignore", InputWarning)
         fuzz(path, rounds, reader)
     assert capfd.readouterr() == ("", "")
+
+
+def change_member(path, rng):
+    """Drop, shorten or repeat an array of an HDF5 file, or replace one of its numbers."""
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(path, "r+") as file:
+        names = []
+        file.visit(names.append)
+        member = file[name := rng.choice(names)]
+        del file[name]
+        if isinstance(member, h5py.Dataset) and member.size and (kind := rng.integers(4)):
+            data = np.atleast_1d(member[...])
+            if kind == 1:
+                data.flat[rng.integers(data.size)] = rng.choice([0, 1, 20, 99])
+            else:
+                data = data[: rng.integers(len(data))] if kind == 2 else np.repeat(data, 2, axis=0)
+            file[name] = data
+            file[name].attrs.update(member.attrs)
+
+
+@pytest.mark.parametrize("suffix", ["med", "cgns"])
+def test_changed_members_of_hdf5_files(tmp_path, suffix):
+    pytest.importorskip("h5py")
+    path = write(tmp_path / f"a.{suffix}", TwoMedia(0).by_meshio("cell_tags", faces=False))
+    data, rng, refused = path.read_bytes(), np.random.default_rng(0), 0
+    for _ in range(60):
+        path.write_bytes(data)
+        change_member(path, rng)
+        try:
+            read_mesh(path)
+        except InputError:
+            refused += 1
+    assert 0 < refused < 60
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.su2", "NDIME= 3\nNPOIN=\n"),
+        ("a.mesh", "Vertices\nEnd\n"),
+        ("a.off", "OFF\n"),
+        ("a.node", "# nothing\n"),
+        ("a.ply", "ply\nproperty float x\nend_header\n"),
+        ("a.ply", "ply\nformat ascii 1.0\nend_header\n"),
+        ("a.post", "$ELEMENT\n1 2 3\n"),
+        ("a.bdf", "GRID,+\nENDDATA\n"),
+        ("a.vtk", "# vtk\nASCII\nDATASET POLYDATA\nPOINTS 3\n"),
+        ("a.vtk", "# vtk\nASCII\nDATASET POLYDATA\nPOLYGONS 2 5\n9 0 1 2 3\n"),
+        ("a.vtu", "<VTKFile/>"),
+        ("a.xml", "<dolfin><mesh/></dolfin>"),
+        ("a.msh", "$MeshFormat\n2.2 1 8\n"),
+        ("a.msh", "(13 (1 1 2 3 3)(1 2 3 0 1))"),
+    ],
+)
+def test_a_missing_part_is_called_damage(tmp_path, name, text):
+    with pytest.raises(InputError, match="cut off, damaged"):
+        read_mesh(written(tmp_path, name, text))
+
+
+@pytest.mark.parametrize("suffix", ["vtk", "med"])
+@pytest.mark.parametrize("bug", [KeyError, IndexError, StopIteration])
+def test_a_readers_own_bug_is_not_called_damage(tmp_path, monkeypatch, suffix, bug):
+    def add(*_, **__):
+        raise bug
+
+    if suffix == "med":
+        pytest.importorskip("h5py")
+    path = write(tmp_path / f"a.{suffix}", TwoMedia(0).by_meshio("", faces=False))
+    monkeypatch.setattr("mqop.io.meshes.builder.MeshBuilder.add", add)
+    with pytest.raises(bug):
+        read_mesh(path)

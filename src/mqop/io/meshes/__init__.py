@@ -2,7 +2,8 @@
 
 Most formats have readers of their own, since meshio rejects or misreads common forms of them. Each
 honours what changes the geometry, or refuses it by name. The message of an `InputError` from here
-is meant to follow the file's name.
+is meant to follow the file's name. A reader reports damage by a `ValueError`, and takes what a file
+may lack through `checked`.
 """
 
 import gzip
@@ -130,10 +131,6 @@ def read_mesh(path: Path) -> Mesh:
             return _reader_for(path)(path)
     except InputError:
         raise
-    except KeyError as error:
-        raise damaged(f"it lacks {error!s:.100}") from error
-    except (IndexError, StopIteration) as error:
-        raise damaged("a line or a list is shorter than it must be") from error
     except (
         ValueError,
         OverflowError,

@@ -10,6 +10,7 @@ from mqop._base.checks import Array
 from mqop.geometry.mesh.assembly import MOST_CELLS, Mesh
 from mqop.geometry.mesh.cells import VOLUME_TYPES
 from mqop.io.meshes.builder import NODE_COUNTS, MeshBuilder, grid_cells, grouped
+from mqop.io.meshes.checked import entry, record_starts
 from mqop.io.meshes.hdf import opened, values
 from mqop.io.meshes.refusals import unsupported, unsupported_cells
 from mqop.io.meshes.scanning import as_name, whole
@@ -98,7 +99,7 @@ def _coordinates(zone: Any) -> tuple[Array, tuple[int, ...]]:
         if "DataConversion" in axis:
             scale, offset = values(axis["DataConversion"][" data"])
             columns[-1] = columns[-1] * scale + offset
-    return np.column_stack([column.ravel() for column in columns]), columns[0].shape[::-1]
+    return np.column_stack([column.ravel() for column in columns]), entry(columns, 0).shape[::-1]
 
 
 def _cell_type(code: int) -> tuple[str, int]:
@@ -111,7 +112,7 @@ def _cell_type(code: int) -> tuple[str, int]:
 
 def _elements(section: Any) -> Iterator[tuple[str, Array, Array]]:
     """Yield each type of element in a section, with its elements' nodes and ids."""
-    code = int(values(section[" data"])[0]) if " data" in section else _TETRA
+    code = int(entry(values(section[" data"]), 0)) if " data" in section else _TETRA
     first, last = values(section["ElementRange"][" data"]).ravel().tolist()
     nodes = whole(values(section["ElementConnectivity"][" data"]).ravel())
     if not 0 <= last + 1 - first <= len(nodes):
@@ -121,10 +122,7 @@ def _elements(section: Any) -> Iterator[tuple[str, Array, Array]]:
         kind, width = _cell_type(code)
         yield kind, nodes.reshape(len(ids), width), ids
         return
-    starts, position = np.empty(len(ids), np.int64), 0
-    for index in range(len(ids)):
-        starts[index] = position
-        position += 1 + _cell_type(int(nodes[position]))[1]
+    starts = record_starts(nodes, len(ids), lambda code: 1 + _cell_type(code)[1])
     for code, chosen in grouped(nodes[starts]):
         kind, width = _cell_type(code)
         yield kind, nodes[starts[chosen, None] + 1 + np.arange(width)], ids[chosen]
@@ -148,7 +146,7 @@ def _conditions(
         for key in {"PointList", "PointRange", "ElementList", "ElementRange"} & set(node):
             members = whole(values(node[key][" data"]).ravel())
             if key.endswith("Range"):
-                if members[1] - members[0] > MOST_CELLS:
+                if entry(members, 1) - members[0] > MOST_CELLS:
                     raise ValueError(f"the range of {name} is longer than any mesh")
                 members = np.arange(members[0], members[1] + 1)
             for label in _names(node, name, families):

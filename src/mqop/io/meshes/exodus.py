@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mqop._base.checks import Array
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.geometry.mesh.cells import corner_count
 from mqop.io.meshes.builder import MeshBuilder, cell_type
+from mqop.io.meshes.checked import entry
 from mqop.io.meshes.hdf import opened, values
 from mqop.io.meshes.refusals import unsupported, unsupported_cells
 from mqop.io.meshes.scanning import as_name
@@ -45,16 +45,16 @@ def read_exodus(path: Path) -> Mesh:
         if any(name.startswith("facconn") for name in variables):
             raise unsupported("polyhedra", "Export tetrahedra or hexahedra.")
         if "coord" in variables:
-            points = values(variables["coord"]).T
+            points = np.atleast_2d(values(variables["coord"])).T
         else:
             axes = [name for name in ("coordx", "coordy", "coordz") if name in variables]
             points = np.column_stack([values(variables[name]) for name in axes])
         builder, blocks = MeshBuilder(), []
         side_sets = _entities(variables, "ss", "elem_ss")
         for index, name, number in _entities(variables, "eb", "connect"):
-            variable = variables[f"connect{index}"]
+            variable = entry(variables, f"connect{index}")
             nodes = values(variable)
-            kind, shape, size = _cell_type(variable.elem_type.upper(), nodes.shape[1])
+            kind, shape, size = _cell_type(variable.elem_type.upper(), entry(nodes.shape, 1))
             ids = builder.add(kind, nodes[:, :size])
             if shape in ("triangle", "quad") and number in (other for *_, other in side_sets):
                 builder.add_set(name or f"block {number}", ids)
@@ -62,29 +62,28 @@ def read_exodus(path: Path) -> Mesh:
                 builder.add_set(name, ids, number)
             blocks.append((shape, ids, nodes))
         for index, name, number in side_sets:
-            cells, sides = (values(variables[f"{part}_ss{index}"]) for part in ("elem", "side"))
+            keys = f"elem_ss{index}", f"side_ss{index}"
+            cells, sides = (values(entry(variables, key)).ravel() for key in keys)
             for shape, ids, nodes in blocks:
                 rows = cells.astype(np.int64) - 1 - ids[:1].sum()
                 for side, corners in enumerate(_SIDES.get(shape, "").split(), 1):
                     chosen = rows[(sides == side) & (rows >= 0) & (rows < len(ids))]
                     builder.add_faces(name, nodes[chosen][:, [*map(int, corners)]], number)
         for index, name, number in _entities(variables, "ns", "node_ns"):
-            builder.add_nodes(name, values(variables[f"node_ns{index}"]), number)
+            builder.add_nodes(name, values(entry(variables, f"node_ns{index}")), number)
     return builder.build(points, 1)
 
 
 def _entities(variables: Any, prefix: str, stem: str) -> list[tuple[int, str | None, int]]:
     """Return the position, name and number of each block or set that is not empty."""
     tails = [name.removeprefix(stem) for name in variables if name.startswith(stem)]
-    names: Array | list = (
-        values(variables[f"{prefix}_names"]) if f"{prefix}_names" in variables else []
-    )
-    ids = values(variables[f"{prefix}_prop1"]).tolist() if f"{prefix}_prop1" in variables else []
+    names = values(variables.get(f"{prefix}_names", np.empty(0)))
+    ids = values(variables.get(f"{prefix}_prop1", np.empty(0))).ravel().tolist()
     return [
         (
             index,
-            as_name(names[index - 1].tobytes()) if index <= len(names) else None,
-            ids[index - 1] if index <= len(ids) else index,
+            as_name(names[index - 1].tobytes()) if 0 < index <= len(names) else None,
+            ids[index - 1] if 0 < index <= len(ids) else index,
         )
         for index in sorted(map(int, filter(str.isdigit, tails)))
     ]

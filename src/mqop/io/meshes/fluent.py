@@ -11,6 +11,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.io.meshes.builder import NODE_COUNTS, MeshBuilder, grouped
+from mqop.io.meshes.checked import record_starts
 from mqop.io.meshes.scanning import Rows, Scanner, as_name, numbers
 
 _SECTION = re.compile(rb"\(\s*(|20|30)(1[023])\s*\(([\s\da-fA-F]+)\)\s*(\()?")
@@ -73,10 +74,7 @@ def _faces(values: Array, count: int, size: int) -> Rows:
         raise ValueError("it holds fewer faces than it announces")
     if size in (2, 3, 4):
         return Rows(values, np.arange(count) * (size + 2), np.full(count, size + 2))
-    starts, position = np.empty(count, np.int64), 0
-    for index in range(count):
-        starts[index] = position + 1
-        position += 3 + abs(int(values[position]))
+    starts = 1 + record_starts(values, count, lambda nodes: 3 + abs(nodes))
     return Rows(values, starts, values[starts - 1] + 2)
 
 

@@ -41,7 +41,7 @@ def read_gmsh(path: Path) -> Mesh:
     if not (version < 3 or version in (4, 4.1)):
         raise unsupported(f"version {version:g} of Gmsh's format", "Save it as version 4.1 or 2.2.")
     binary = header and header[2] == b"1"
-    order = ("<" if data[header.end()] == 1 else ">") if header and binary else None
+    order = ("<" if data.startswith(b"\1", header.end()) else ">") if header and binary else None
     sections = _sections(data, header.start() if header else 0)
     size = f"u{int(header[3])}" if header else ""
     del data, header

@@ -1,6 +1,7 @@
 """Open the files of the formats that are built on HDF5 or netCDF."""
 
 import math
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,6 +25,12 @@ def opened(path: Path, library: str) -> Iterator[Any]:
     try:
         with module.File(path, "r") if library == "h5py" else module.Dataset(path) as file:
             yield file
+    except LookupError as error:
+        # A missing member raises within the library. Anywhere else, it is the reader's own bug.
+        frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+        if not any(frame.f_globals.get("__name__", "").startswith(library) for frame in frames):
+            raise
+        raise damaged(f"{error!s:.100}") from error
     except (OSError, RuntimeError, TypeError, AttributeError) as error:
         raise damaged(f"{error!s:.100}") from error
 

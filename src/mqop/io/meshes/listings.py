@@ -9,9 +9,10 @@ from mqop._base.checks import Array
 from mqop._base.text import read_text
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.io.meshes.builder import SHELLS, SOLIDS, MeshBuilder, cell_type, check_unique, grouped
+from mqop.io.meshes.checked import entry
 from mqop.io.meshes.labels import as_labels
 from mqop.io.meshes.refusals import check_last_number, unsupported, unsupported_cells
-from mqop.io.meshes.scanning import Rows, lines_of, numbers, parse_xml, read_data, whole
+from mqop.io.meshes.scanning import Rows, lines_of, numbers, parse_xml, positions, read_data, whole
 
 _SU2_TYPES = {
     **{1: ("vertex", 1), 3: ("line", 2), 5: ("triangle", 3), 9: ("quad", 4), 10: ("tetra", 4)},
@@ -44,9 +45,8 @@ def read_su2(path: Path) -> Mesh:
         elif key == "NMARK":
             markers = int(value)
         elif key == "NPOIN":
-            points = _announced(lines_of(body), int(value.split()[0]), "points").columns(
-                0, dimension
-            )
+            count = int(entry(value.split(), 0))
+            points = _announced(lines_of(body), count, "points").columns(0, dimension)
         elif key == "MARKER_TAG":
             name = value.strip()
             number = int(name) if name.isdigit() else number + 1
@@ -72,7 +72,7 @@ def read_tetgen(path: Path) -> Mesh:
     def table(suffix: str) -> tuple[list[int], Rows, str]:
         text = re.sub(r"#.*", "", read_text(_beside(path, suffix))).replace(",", " ")
         rows = lines_of(text)
-        header = whole(rows.values[: rows.sizes[0]]).tolist()
+        header = whole(rows.values[: entry(rows.sizes, 0)]).tolist()
         return [*header, 0, 0], _announced(rows[1:], header[0], f"lines in its {suffix}"), text
 
     builder, nodes = MeshBuilder(), table(".node")[1]
@@ -149,28 +149,30 @@ def read_dolfin(path: Path) -> Mesh:
         raise ValueError("it is not a mesh of DOLFIN")
 
     def table(parent: str, keys: list[str]) -> Array:
-        rows = [element.attrib[key] for element in mesh.iterfind(parent) for key in keys]
+        rows = [entry(element.attrib, key) for element in mesh.iterfind(parent) for key in keys]
         return numbers(" ".join(rows)).reshape(-1, len(keys))
 
-    shape = mesh.attrib["celltype"]
+    shape = entry(mesh.attrib, "celltype")
     if shape not in ("triangle", "tetrahedron"):
         raise unsupported_cells(shape)
-    vertices = table("vertices/vertex", ["index", *"xyz"[: int(mesh.attrib["dim"])]])
+    vertices = table("vertices/vertex", ["index", *"xyz"[: int(entry(mesh.attrib, "dim"))]])
     cells = whole(
         table(f"cells/{shape}", ["index", "v0", "v1", "v2", "v3"][: 4 + (shape[1] == "e")])
     )
     cells = cells[np.argsort(cells[:, 0]), 1:]
     builder, labels = MeshBuilder(), np.zeros(len(cells), np.int64)
-    keys, markers = (
-        ["cell_index", "local_entity", "value"],
-        "domains/mesh_value_collection[@dim='{}']/value",
-    )
-    owners, _, values = whole(table(markers.format(cells.shape[1] - 1), keys)).T
+
+    def marked(dimension: int) -> tuple[Array, Array, Array]:
+        parent = f"domains/mesh_value_collection[@dim='{dimension}']/value"
+        owners, sides, values = whole(table(parent, ["cell_index", "local_entity", "value"])).T
+        return positions(np.arange(len(cells)), [owners], "cell")[0], sides, values
+
+    owners, _, values = marked(cells.shape[1] - 1)
     labels[owners] = values
     builder.add("tetra" if shape == "tetrahedron" else shape, cells, labels=labels)
     if shape == "tetrahedron":
         # A face has the number of the corner opposite it, with the corners in rising order.
-        owners, sides, values = whole(table(markers.format(2), keys)).T
+        owners, sides, values = marked(2)
         faces = np.sort(cells[owners], axis=1)[np.arange(4) != sides[:, None]].reshape(-1, 3)
         builder.add("triangle", faces, labels=values)
     return builder.build(vertices[:, 1:], whole(vertices[:, 0]))

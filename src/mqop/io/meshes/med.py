@@ -43,13 +43,14 @@ def read_med(path: Path) -> Mesh:
             ids = builder.add(
                 _TYPES[key], values(block["NOD"]).reshape(-1, block["NOD"].attrs["NBR"]).T
             )
-            for family, chosen in grouped(values(block["FAM"]) if "FAM" in block else ids[:0]):
+            members = values(block["FAM"]).reshape(len(ids)) if "FAM" in block else ids[:0]
+            for family, chosen in grouped(members):
                 for group in groups.get(family, []):
                     builder.add_set(group, ids[chosen])
                 if family and not groups:
                     builder.add_set(None, ids[chosen], family)
         groups = _groups(families.get("NOEUD", {}))
-        for family, chosen in grouped(values(step["NOE/FAM"]) if groups else np.empty(0)):
+        for family, chosen in grouped(values(step["NOE/FAM"]).ravel() if groups else np.empty(0)):
             for group in groups.get(family, []):
                 builder.add_nodes(group, chosen + 1)
     return builder.build(points, 1)

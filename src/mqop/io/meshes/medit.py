@@ -7,6 +7,7 @@ import numpy as np
 
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.io.meshes.builder import NODE_COUNTS, MeshBuilder
+from mqop.io.meshes.checked import entry
 from mqop.io.meshes.refusals import check_unterminated, unsupported, unsupported_cells
 from mqop.io.meshes.scanning import Scanner, numbers, read_data, whole
 
@@ -52,7 +53,7 @@ def read_medit(path: Path) -> Mesh:
             dimension = int(body)
         elif keyword == "vertices" or keyword in _CELLS:
             values = numbers(body)
-            count = int(whole(values[:1])[0])
+            count = int(entry(whole(values[:1]), 0))
             width = dimension if keyword == "vertices" else NODE_COUNTS[_CELLS[keyword][1]]
             if len(values) - 1 != count * (width + 1):
                 raise ValueError(f"it does not hold the {count:,} {word} that it announces")

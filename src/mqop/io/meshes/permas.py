@@ -9,6 +9,7 @@ from mqop._base.checks import Array
 from mqop._base.text import read_text
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.io.meshes.builder import NODE_COUNTS, MeshBuilder, cell_type, check_unique
+from mqop.io.meshes.checked import entry
 from mqop.io.meshes.refusals import check_unterminated, unsupported, unsupported_cells
 from mqop.io.meshes.scanning import lines_of, numbers, positions, whole
 
@@ -43,7 +44,7 @@ def read_permas(path: Path) -> Mesh:
                 raise unsupported(f"$COOR with the option {min(other)}")
             nodes.append(lines_of(body).columns(0, 4))
         elif keyword == "ELEMENT":
-            if kind := _cell_type(options["TYPE"].upper(), body):
+            if kind := _cell_type(entry(options, "TYPE").upper(), body):
                 table = numbers(body, np.int64).reshape(-1, NODE_COUNTS[kind] + 1)
                 elements.append((kind, table))
                 if "ESET" in options:

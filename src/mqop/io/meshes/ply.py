@@ -8,6 +8,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.io.meshes.builder import MeshBuilder
+from mqop.io.meshes.checked import entry
 from mqop.io.meshes.labels import label_name
 from mqop.io.meshes.scanning import Scanner, as_name, read_data, whole
 
@@ -33,18 +34,18 @@ def read_ply(path: Path) -> Mesh:
     for line in data[: end.start()].decode("latin-1").lower().splitlines():
         match line.split():
             case ["format", name, *_]:
-                order = _ORDERS[name]
+                order = entry(_ORDERS, name)
             case ["element", name, count]:
                 elements.append((name, int(count), []))
-            case ["property", "list", length, kind, name]:
-                elements[-1][2].append((name, _TYPES[kind], _TYPES[length]))
-            case ["property", kind, name]:
-                elements[-1][2].append((name, _TYPES[kind], None))
+            case ["property", "list", length, kind, name] if elements:
+                elements[-1][2].append((name, entry(_TYPES, kind), entry(_TYPES, length)))
+            case ["property", kind, name] if elements:
+                elements[-1][2].append((name, entry(_TYPES, kind), None))
             case ["element" | "property", *_]:
                 raise ValueError(f"its header has the line {line!r}")
     scanner = Scanner(data[end.end() :], order)
     content = {name: _read_element(scanner, count, fields) for name, count, fields in elements}
-    points = np.hstack([np.concatenate(content["vertex"][axis]) for axis in "xyz"])
+    points = np.hstack([np.concatenate(entry(entry(content, "vertex"), axis)) for axis in "xyz"])
     kinds = {kind for e in elements for name, kind, _ in e[2] if e[0] == "vertex" and name in "xyz"}
     builder, face = MeshBuilder(guessed=True), content.get("face", {})
     runs = face.get("vertex_indices", face.get("vertex_index", []))

@@ -79,7 +79,8 @@ class Rows:
 
     def columns(self, first: int, count: int) -> Array:
         """Return `count` entries of every row, from the column `first` on."""
-        if len(self) and (self.sizes.min() < first + count or self.starts.min() < 0):
+        last = min(self.sizes.min(), len(self.values) - self.starts.max()) if len(self) else np.inf
+        if min(first, self.starts.min(initial=0)) < 0 or first + count > last:
             raise ValueError("a line or a cell has too few numbers")
         return self.values[self.starts[:, None] + np.arange(first, first + count)]
 

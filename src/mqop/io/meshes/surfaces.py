@@ -10,6 +10,7 @@ from mqop._base.checks import Array
 from mqop._base.text import read_text
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.io.meshes.builder import MeshBuilder
+from mqop.io.meshes.checked import entry
 from mqop.io.meshes.refusals import unsupported
 from mqop.io.meshes.scanning import lines_of, numbers
 
@@ -126,7 +127,7 @@ def read_off(path: Path) -> Mesh:
     if header[1]:
         raise unsupported(f"points that are not three-dimensional ({header[0].strip()})")
     rows = lines_of(text[header.end() :])
-    points, faces = (int(rows[:1].integers(column)[0]) for column in (0, 1))
+    points, faces = (int(entry(rows[:1].integers(column), 0)) for column in (0, 1))
     if min(points, faces) < 0 or len(rows) <= points + faces:
         raise ValueError("it holds fewer numbers than it announces")
     builder, polygons = MeshBuilder(), rows[1 + points : 1 + points + faces]

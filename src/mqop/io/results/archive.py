@@ -26,6 +26,11 @@ BAND = re.compile(r"band-[0-9a-f]{16}\.npz")
 _FORMAT = "mqop-solution"
 _VERSION = 3
 _HEADER = ("frequency", "method", "basis", "tol", "message", "nodes")
+# Each kind of field is known by an array that only it saves.
+_FIELDS: dict[str, Callable[[Mapping[str, Array]], Field]] = {
+    "patch_vectors": lambda arrays: field_from_arrays(shapes_from_arrays(arrays), arrays),
+    "centers": lambda arrays: quickest_form(expansion_from_arrays(arrays)),
+}
 _DAMAGE = (
     ValueError,
     KeyError,
@@ -85,10 +90,11 @@ def read_solution(path: Path, bands: Bands) -> Solution:
             if name not in bands:
                 bands[name] = _band(path, name)
             domain, field = bands[name][0], field_from_arrays(bands[name][1], arrays)
-        elif "patch_vectors" in arrays:
-            domain, field = _domain(arrays), field_from_arrays(shapes_from_arrays(arrays), arrays)
         else:
-            domain, field = _domain(arrays), quickest_form(expansion_from_arrays(arrays))
+            readers = [read for key, read in _FIELDS.items() if key in arrays]
+            if not readers:
+                raise ValueError("it holds no field of a known kind")
+            domain, field = _domain(arrays), readers[0](arrays)
         basis = header.get("basis") or ("sources" if len(arrays["sources"]) else "multiquadric")
         return Solution(
             domain=domain,

@@ -37,7 +37,12 @@ from mqop.solvers import (
 )
 
 Solvers = dict[str, Callable[..., SolverResult]]
-KRYLOV: Solvers = {"hkt": hkt, "ine-tsvd": ine_tsvd, "lsqr": lsqr, "reg-gmres": reg_gmres}
+KRYLOV: Solvers = {
+    "hkt": hkt,
+    "ine-tsvd": ine_tsvd,
+    "lsqr": lsqr,
+    "reg-gmres": reg_gmres,
+}
 FULL_SVD: Solvers = {"tikhonov": tikhonov, "tsvd": tsvd}
 # The budget's allowance for work space covers series of this many bytes, as a flat basis has.
 _SERIES_IN_WORKSPACE = 3e7

@@ -5,6 +5,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop.io.meshes.builder import grouped
+from mqop.io.meshes.checked import entry
 from mqop.io.meshes.frames import Frame, axes_from, from_cylindrical, from_spherical
 from mqop.io.meshes.nastran.cards import integer, real
 from mqop.io.meshes.refusals import unsupported
@@ -18,16 +19,16 @@ class Grids:
     """The GRID cards of a deck, with its GRDSET and CORD cards."""
 
     def __init__(self, cards: dict[str, list[list[str]]]) -> None:
-        default = next((integer(card[2]) for card in cards.get("GRDSET", [])), 0)
+        default = next((integer(entry(card, 2)) for card in cards.get("GRDSET", [])), 0)
         grids = cards.get("GRID", [])
-        self.ids = np.array([integer(card[1]) for card in grids], np.int64)
-        self._systems = np.array([integer(card[2], default) for card in grids], np.int64)
+        self.ids = np.array([integer(entry(card, 1)) for card in grids], np.int64)
+        self._systems = np.array([integer(entry(card, 2), default) for card in grids], np.int64)
         self._local = np.array([[*map(real, [*card, ""][3:6])] for card in grids]).reshape(-1, 3)
         self._frames: dict[int, Frame] = {}
         self._definitions: dict[int, tuple[str, list[str]]] = {}
         for name in filter(lambda name: name.startswith("CORD"), cards):
             for card in cards[name]:
-                self._definitions[integer(card[1])] = name, card[2:]
+                self._definitions[integer(entry(card, 1))] = name, card[2:]
                 # A CORD1 card may define a second system.
                 if name.startswith("CORD1") and any(card[5:6]):
                     self._definitions[integer(card[5])] = name, card[6:]

@@ -37,7 +37,7 @@ def add_cells(
         raise ValueError(f"it has {len(cells):,} cells, but {len(types):,} cell types")
     types, labels = whole(types), as_labels(labels, len(cells))
     if ghosts is not None:
-        types = np.where(whole(ghosts) & _HIDDEN, 0, types)
+        types = np.where(whole(ghosts).reshape(len(types)) & _HIDDEN, 0, types)
     for code, chosen in grouped(types):
         if code in _POINTS_AND_LINES:
             continue

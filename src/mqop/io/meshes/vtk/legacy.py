@@ -8,6 +8,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.io.meshes.builder import MeshBuilder
+from mqop.io.meshes.checked import Words, entry, record_starts
 from mqop.io.meshes.labels import label_name
 from mqop.io.meshes.refusals import check_last_number, unsupported
 from mqop.io.meshes.scanning import Rows, Scanner, as_name, numbers, read_data, whole
@@ -42,7 +43,7 @@ class _Reader:
         self._data, self._position, self._binary = data, position, binary
         self._width = 1
 
-    def line(self, most: int = 0) -> list[str]:
+    def line(self, most: int = 0) -> Words:
         """Return the words of the next line. In a text, numbers may follow the first `most`."""
         while self.sees(b"METADATA"):
             self._skip_metadata()
@@ -52,7 +53,7 @@ class _Reader:
         self._position = match.end()
         if most and len(words) > most and not self._binary:
             self._position = match.end(1) - len(words.pop())
-        return [as_name(word) for word in words]
+        return Words(map(as_name, words))
 
     def _skip_metadata(self) -> None:
         """Pass an array's metadata, which a blank line ends. Its components' names may be blank."""
@@ -97,7 +98,7 @@ class _Reader:
         for _ in range(count):
             if self._binary:
                 # The two highest bits say how many bytes hold the length.
-                width = 8 >> (self._data[self._position] >> 6)
+                width = 8 >> (entry(self._data, self._position) >> 6)
                 length = int.from_bytes(self._data[self._position : self._position + width], "big")
                 self._position += width + length % (1 << (8 * width - 2))
             else:
@@ -115,23 +116,19 @@ class _Reader:
         if count and size % count == 0 and (values[:: size // count] == size // count - 1).all():
             starts = np.arange(0, size, size // count)
         else:
-            starts, position = np.empty(count, np.int64), 0
-            for index in range(count):
-                starts[index] = position
-                position += 1 + abs(int(values[position]))
-            if position != size:
+            starts = record_starts(values, count, lambda nodes: 1 + abs(nodes))
+            if count + abs(values[starts]).sum() != size:
                 raise ValueError("its cells do not have the size that it announces")
         return Rows(values, starts + 1, values[starts])
 
-    def attributes(self, words: list[str], count: int) -> dict[str, Array]:
+    def attributes(self, words: Words, count: int) -> dict[str, Array]:
         """Read the arrays of one attribute of `count` points or cells."""
         keyword, colour = words[0].upper(), "unsigned_char" if self._binary else "float"
         if keyword == "FIELD":
             found = {}
             for _ in range(int(words[2])):
-                name, *shape = self.line()
-                if name != "NULL_ARRAY":
-                    found[name] = self.array(int(shape[0]), shape[2], int(shape[1]))
+                if (head := self.line())[0] != "NULL_ARRAY":
+                    found[head[0]] = self.array(int(head[1]), head[3], int(head[2]))
             return found
         if keyword == "SCALARS":
             if self.sees(b"LOOKUP_TABLE"):
@@ -179,11 +176,11 @@ def read_vtk(path: Path) -> Mesh:
             cell_data |= found if of_cells else {}
 
     if form in _GRIDS:
-        types, cells = vtk.structured(tuple(whole(arrays["DIMENSIONS"]).tolist()))
+        types, cells = vtk.structured(tuple(whole(entry(arrays, "DIMENSIONS")).tolist()))
     elif form == "POLYDATA":
         types, cells = vtk.concatenated([(c, lists[k]) for k, c in _LISTS.items() if k in lists])
     else:
-        types, cells = arrays["CELL_TYPES"], lists["CELLS"]
+        types, cells = entry(arrays, "CELL_TYPES"), entry(lists, "CELLS")
     builder, labels = MeshBuilder(guessed=True), cell_data.get(label_name([*cell_data]) or "")
     vtk.add_cells(builder, types, cells, labels, cell_data.get(vtk.GHOSTS))
     mesh = builder.build(_points(form, arrays), single=single)
@@ -194,12 +191,15 @@ def read_vtk(path: Path) -> Mesh:
 
 def _points(form: str, arrays: dict[str, Array]) -> Array:
     if form not in ("RECTILINEAR_GRID", "STRUCTURED_POINTS"):
-        return arrays["POINTS"].reshape(-1, 3)
+        return entry(arrays, "POINTS").reshape(-1, 3)
     if form == "RECTILINEAR_GRID":
-        axes = [arrays[f"{axis}_COORDINATES"] for axis in "XYZ"]
+        axes = [entry(arrays, f"{axis}_COORDINATES") for axis in "XYZ"]
         if [*map(len, axes)] != arrays["DIMENSIONS"].tolist():
             raise ValueError("its coordinates do not fit its DIMENSIONS")
     else:
         origin, spacing = arrays.get("ORIGIN", np.zeros(3)), arrays.get("SPACING", np.ones(3))
-        axes = [origin[i] + spacing[i] * np.arange(n) for i, n in enumerate(arrays["DIMENSIONS"])]
+        axes = [
+            entry(origin, i) + entry(spacing, i) * np.arange(count)
+            for i, count in enumerate(arrays["DIMENSIONS"])
+        ]
     return np.column_stack([grid.ravel("F") for grid in np.meshgrid(*axes, indexing="ij")])

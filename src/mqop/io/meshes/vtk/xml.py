@@ -13,6 +13,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.io.meshes.builder import MeshBuilder
+from mqop.io.meshes.checked import entry
 from mqop.io.meshes.labels import label_name
 from mqop.io.meshes.refusals import unsupported
 from mqop.io.meshes.scanning import Rows, numbers, parse_xml, read_data
@@ -43,13 +44,13 @@ class _Arrays:
     def read(self, element: Element | None) -> Array:
         if element is None:
             raise ValueError("an array of points or cells is missing")
-        name, form = element.attrib["type"], element.get("format", "ascii")
+        name, form = entry(element.attrib, "type"), element.get("format", "ascii")
         if form == "ascii":
             return numbers(element.text or "")
         if not re.fullmatch(r"U?Int(8|16|32|64)|Float(32|64)", name):
             return np.empty(0)
         if form == "appended":
-            start = int(element.attrib["offset"])
+            start = int(entry(element.attrib, "offset"))
             data = self._appended[
                 start : min((o for o in self._offsets if o > start), default=None)
             ]
@@ -96,15 +97,15 @@ def read_vtk_xml(path: Path) -> Mesh:
         data = data[: match.start()] + b"</VTKFile>"
     root = parse_xml(data)
     arrays = _Arrays(root, appended, bool(match and b"raw" in match[1]), size)
-    if (form := root.attrib["type"]) not in ("UnstructuredGrid", "PolyData"):
+    if (form := entry(root.attrib, "type")) not in ("UnstructuredGrid", "PolyData"):
         raise unsupported(f"a data set of the type {form}", "Save it as an unstructured grid.")
     builder, points, single = MeshBuilder(guessed=True), [np.empty((0, 3))], False
     # A group's name may stand as field data that holds its number and its dimension.
     for field in root.iterfind(f"{form}/FieldData/DataArray[@Name]"):
-        if "Int" in field.attrib["type"] and len(pair := arrays.read(field)) == 2:
+        if "Int" in entry(field.attrib, "type") and len(pair := arrays.read(field)) == 2:
             builder.names[int(pair[1]), int(pair[0])] = field.attrib["Name"]
     for piece in root.iterfind(f"{form}/Piece"):
-        if not (count := int(piece.attrib["NumberOfPoints"])):
+        if not (count := int(entry(piece.attrib, "NumberOfPoints"))):
             continue
         if form == "PolyData":
             lists = [(code, arrays.cells(piece.find(tag))) for tag, code in _LISTS.items()]
@@ -112,7 +113,10 @@ def read_vtk_xml(path: Path) -> Mesh:
             announced = sum(int(piece.get(f"NumberOf{tag}", 0)) for tag in _LISTS)
         else:
             types = arrays.read(piece.find("Cells/DataArray[@Name='types']"))
-            cells, announced = arrays.cells(piece.find("Cells")), int(piece.attrib["NumberOfCells"])
+            cells, announced = (
+                arrays.cells(piece.find("Cells")),
+                int(entry(piece.attrib, "NumberOfCells")),
+            )
         if len(cells) != announced or cells.values.max(initial=0) >= count:
             raise ValueError("a piece does not hold the cells or points that it announces")
         cells = Rows(cells.values + sum(map(len, points)), cells.starts, cells.sizes)
