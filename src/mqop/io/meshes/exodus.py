@@ -62,8 +62,8 @@ def read_exodus(path: Path) -> Mesh:
                 builder.add_set(name, ids, number)
             blocks.append((shape, ids, nodes))
         for index, name, number in side_sets:
-            keys = f"elem_ss{index}", f"side_ss{index}"
-            cells, sides = (values(entry(variables, key)).ravel() for key in keys)
+            cells = values(entry(variables, f"elem_ss{index}")).ravel()
+            sides = values(entry(variables, f"side_ss{index}")).reshape(len(cells))
             for shape, ids, nodes in blocks:
                 rows = cells.astype(np.int64) - 1 - ids[:1].sum()
                 for side, corners in enumerate(_SIDES.get(shape, "").split(), 1):
