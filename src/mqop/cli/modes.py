@@ -16,10 +16,10 @@ from mqop.io.case.entries import Entry
 from mqop.io.case.modal import DEFAULT_TOL, ModeCase, read_mode_case
 from mqop.io.results.folder import claimed, protect
 from mqop.io.results.modes import MODE_FILES, write_mode_fields, write_mode_tables
-from mqop.model import Neumann, Solution
+from mqop.model import Solution
+from mqop.model.conditions import Neumann
 from mqop.model.walls import Walls
 
-_DEFAULT_COUNT = 10
 _MOST_REASONS = 3
 
 
@@ -71,8 +71,6 @@ def _case(arguments: Namespace) -> ModeCase:
     options = dict(case.options)
     if extent := given("count", "below"):
         options = {key: v for key, v in options.items() if key not in {"count", "below"}} | extent
-    elif not options.keys() & {"count", "below"}:
-        options["count"] = _DEFAULT_COUNT
     return replace(case, options=options | given("tol", "speed", "memory"))
 
 

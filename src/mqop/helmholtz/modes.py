@@ -13,8 +13,8 @@ from mqop.helmholtz.choice import METHODS
 from mqop.helmholtz.options import Options
 from mqop.helmholtz.solver import make_request, solution_of
 from mqop.methods.interface import ModeMethod
-from mqop.model import Neumann, Progress, Solution
-from mqop.model.conditions import Condition
+from mqop.model import Progress, Solution
+from mqop.model.conditions import Condition, Neumann
 from mqop.model.media import Medium
 from mqop.model.problem import Helmholtz, Unforced
 from mqop.model.values import Value

@@ -8,6 +8,8 @@ from scipy.linalg import eigvalsh
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop.geometry import Domain
+from mqop.geometry.indexing import pair_sides, side_ends
+from mqop.geometry.search.bvh import BoundingVolumeHierarchy
 from mqop.geometry.vectors import norm, unit
 from mqop.model import Solution
 from mqop.model.means import MeanRule, rule_for
@@ -109,10 +111,14 @@ class Port:
         """Return how far a rigid duct of the port's own section, with nothing in it, leads in."""
         if self._straight is None:
             depths = self._domain.diameter * _STATIONS
-            self._straight = next((d for d in depths if self._is_straight(u, d)), 0.0)
+            walls = self._domain.all_faces()
+            normals = walls.locate(np.arange(len(walls.triangles)), np.full((1, 3), 1 / 3))[1]
+            # The duct's own wall is nearly parallel to its axis, and is no obstacle in it.
+            tree = BoundingVolumeHierarchy(walls.subset(np.abs(normals @ self._normal) > 0.05))
+            self._straight = next((d for d in depths if self._is_straight(u, d, tree)), 0.0)
         return self._straight
 
-    def _is_straight(self, u: Solution, depth: float) -> bool:
+    def _is_straight(self, u: Solution, depth: float, tree: BoundingVolumeHierarchy) -> bool:
         domain, rule = self._domain, self._rule
         middles, side = self._rim()
         width = np.sqrt(rule.area)
@@ -127,48 +133,18 @@ class Port:
                 return False
         center = rule.weights @ rule.points
         some = center + _CORE * (rule.points[:: len(rule.points) // _TRIED_POINTS + 1] - center)
-        return not any(self._crosses(surface, some, depth) for surface in self._surfaces())
-
-    def _surfaces(self) -> list[Array]:
-        """Return the ``(n, 3, 3)`` corners of the boundary's faces and of the inner ones."""
-        partition = self._domain.partition
-        surfaces = [self._domain.surface, partition.surface if partition else None]
-        return [part.vertices[part.triangles] for part in surfaces if part is not None]
-
-    def _crosses(self, corners: Array, points: Array, depth: float) -> bool:
-        """Whether a triangle meets a ray from one of `points` to `depth` into the duct."""
-        heights = (points[0] - corners) @ self._normal
-        first, second = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-        normals = np.cross(first, second)
-        facing = normals @ self._normal
-        near = (heights.max(axis=1) > 0.01 * depth) & (heights.min(axis=1) < 1.01 * depth)
-        # The duct's own wall is nearly parallel to the rays.
-        near &= np.abs(facing) > 0.05 * norm(normals)
-        for origin, a, b, normal, det in zip(
-            corners[near, 0], first[near], second[near], normals[near], facing[near], strict=True
-        ):
-            offsets = points - origin
-            s = offsets @ np.cross(b, self._normal) / det
-            t = offsets @ np.cross(self._normal, a) / det
-            along = offsets @ normal / det
-            hits = (s >= 0) & (t >= 0) & (s + t <= 1)
-            if (hits & (along > 0.01 * depth) & (along < 1.01 * depth)).any():
-                return True
-        return False
+        step = -depth * self._normal
+        return bool((tree.first_hits(some + 0.01 * step, some + 1.01 * step)[0] < 0).all())
 
     def _rim(self) -> tuple[Array, float]:
         """Return the middles of the port's outer sides, and their median length."""
         surface = self._domain.surface
         assert surface is not None
         triangles = surface.triangles[self.faces]
-        sides = np.sort(np.stack([triangles, np.roll(triangles, -1, axis=1)], 2), axis=2)
-        _, first, counts = np.unique(
-            sides.reshape(-1, 2), axis=0, return_index=True, return_counts=True
-        )
-        face, side = np.divmod(first[counts == 1], 3)
-        ends = surface.vertices[sides[face, side]]
-        middles = (np.eye(3)[side] + np.eye(3)[(side + 1) % 3]) / 2
-        lengths = norm(ends[:, 0] - ends[:, 1])
+        outer = np.flatnonzero(pair_sides(triangles)[2] == 1)
+        face, side = np.divmod(outer, 3)
+        start, end = (surface.vertices[ends[outer]] for ends in side_ends(triangles))
+        middles, lengths = (np.eye(3)[side] + np.eye(3)[(side + 1) % 3]) / 2, norm(end - start)
         return surface.locate(self.faces[face], middles)[0], float(np.median(lengths))
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop.geometry import Domain, Nodes, ball, box
 from mqop.io.domains import read_domain
-from mqop.model import Dirichlet, Helmholtz
+from mqop.model import Helmholtz
+from mqop.model.conditions import Dirichlet
 from mqop.paper import published
 
 WAVENUMBER = 3.0

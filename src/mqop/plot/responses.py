@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from mqop._base.checks import Array, as_choice, as_points
 from mqop.helmholtz import transmission
-from mqop.model import Solution, sound_pressure_level
-from mqop.model.solution import as_solutions, mean_sample, root_mean_square
+from mqop.model import Solution
+from mqop.model.solution import as_solutions, mean_sample, root_mean_square, sound_pressure_level
 from mqop.plot.canvas import axes_2d
 
 _AXES = {"frequency": "frequency (Hz)", "k": "wavenumber k (rad/m)"}

@@ -8,8 +8,9 @@ import numpy as np
 from mqop._base.checks import Array, as_choice, as_scalar
 from mqop._base.errors import InputError
 from mqop.geometry import Domain
-from mqop.model import Solution, sound_pressure_level
+from mqop.model import Solution
 from mqop.model.means import QUARTERS
+from mqop.model.solution import sound_pressure_level
 from mqop.plot.canvas import axes_2d
 
 _QUANTITIES: dict[str, tuple[str, str, Callable[[Array], Array]]] = {

@@ -9,7 +9,7 @@ from mqop.io.case.expressions import parse_expression
 
 
 def parse(text):
-    return parse_expression(text, "here", ("x", "k"), speed=343.0)
+    return parse_expression(text, "here", ("x", "k"))
 
 
 @pytest.mark.parametrize(
@@ -22,7 +22,7 @@ def parse(text):
         ("sqrt(-k)", 1j * math.sqrt(2)),
         ("(-x)**0.5", 1j * math.sqrt(0.5)),
         ("atan2(x, k) * max(x, 3) − abs(3j + 4)", 3 * math.atan2(0.5, 2) - 5),
-        ("speed / e", 343 / math.e),
+        ("343 / e", 343 / math.e),
     ],
 )
 def test_values(text, expected):
@@ -53,7 +53,7 @@ def test_real_arithmetic_stays_real():
         ("x^2", r"\*\*"),
         ("0,5", "ambiguous"),
         ("2*i", "1j"),
-        ("sped", "Did you mean 'speed'"),
+        ("pii", "Did you mean 'pi'"),
         ("sine(x)", "Did you mean 'sin'"),
         ("sin(x, k)", "takes 1"),
         ("atan2(1j, 1)", "complex value"),

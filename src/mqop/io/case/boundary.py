@@ -8,7 +8,8 @@ from mqop.geometry import Domain
 from mqop.io.case.entries import Entry
 from mqop.io.case.selectors import read_selection, read_volumes
 from mqop.io.case.values import AXES, NORMALS, Values
-from mqop.model import Medium, PointSource, Porous, conditions
+from mqop.model import Medium, Porous, conditions
+from mqop.model.conditions import PointSource
 from mqop.model.values import FLUID_NAMES, Value
 
 _CONDITIONS = {

@@ -89,11 +89,9 @@ class Expression:
         return value
 
 
-def parse_expression(
-    text: str, where: str, variables: Collection[str] = (), **constants: complex
-) -> Expression:
-    """Parse arithmetic in `variables`, ``pi``, ``e`` and `constants`, in any letter case."""
-    known = {"pi": np.pi, "e": np.e, **constants}
+def parse_expression(text: str, where: str, variables: Collection[str] = ()) -> Expression:
+    """Parse arithmetic in `variables`, ``pi`` and ``e``, in any letter case."""
+    known = {"pi": np.pi, "e": np.e}
     used: set[str] = set()
 
     def refuse(reason: str) -> InputError:

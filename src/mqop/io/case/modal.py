@@ -12,7 +12,8 @@ from mqop.io.case.reading import read_tables
 from mqop.io.case.solver import read_mode_options, read_options
 from mqop.io.case.values import Values
 from mqop.io.case.wave import WAVE_KEYS, read_medium
-from mqop.model import Medium, Neumann
+from mqop.model import Medium
+from mqop.model.conditions import Neumann
 
 DEFAULT_TOL = 1e-3
 

@@ -23,7 +23,8 @@ from mqop.io.case.output import Output, read_output, read_probes
 from mqop.io.case.solver import read_mode_options, read_options
 from mqop.io.case.values import AXES, Values, read_formula
 from mqop.io.case.wave import read_wave
-from mqop.model import Helmholtz, PointSource
+from mqop.model import Helmholtz
+from mqop.model.conditions import PointSource
 from mqop.model.values import FLUID_NAMES, Quantity
 
 _TABLES = (

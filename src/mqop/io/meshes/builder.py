@@ -16,6 +16,7 @@ from mqop.io.meshes.scanning import Rows, distinct, positions, whole
 
 _TYPES = VOLUME_TYPES | SURFACE_TYPES
 NODE_COUNTS = {kind: node_count(kind) for kind in _TYPES}
+WIDTHS = NODE_COUNTS | {"vertex": 1, "line": 2, "line3": 3}  # with the cells that are passed over
 SOLIDS = {NODE_COUNTS[kind]: kind for kind in VOLUME_TYPES}
 SHELLS = {NODE_COUNTS[kind]: kind for kind in SURFACE_TYPES}
 

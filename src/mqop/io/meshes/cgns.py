@@ -9,7 +9,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop.geometry.mesh.assembly import MOST_CELLS, Mesh
 from mqop.geometry.mesh.cells import VOLUME_TYPES
-from mqop.io.meshes.builder import NODE_COUNTS, MeshBuilder, grid_cells, grouped
+from mqop.io.meshes.builder import WIDTHS, MeshBuilder, grid_cells, grouped
 from mqop.io.meshes.checked import entry, record_starts
 from mqop.io.meshes.hdf import opened, values
 from mqop.io.meshes.refusals import unsupported, unsupported_cells
@@ -21,7 +21,6 @@ _TYPES = {
     **{15: "wedge15", 16: "wedge18", 17: "hexahedron", 18: "hexahedron20", 19: "hexahedron27"},
     21: "pyramid13",
 }
-_WIDTHS = NODE_COUNTS | {"vertex": 1, "line": 2, "line3": 3}
 _TETRA, _MIXED = 10, 20
 # Each zone's elements are numbered from a multiple of this.
 _ZONE_STEP = 2**40
@@ -107,7 +106,7 @@ def _cell_type(code: int) -> tuple[str, int]:
         raise unsupported_cells(
             {22: "NGON_n", 23: "NFACE_n"}.get(code, f"that CGNS numbers {code}")
         )
-    return _TYPES[code], _WIDTHS[_TYPES[code]]
+    return _TYPES[code], WIDTHS[_TYPES[code]]
 
 
 def _elements(section: Any) -> Iterator[tuple[str, Array, Array]]:

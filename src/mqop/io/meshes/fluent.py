@@ -80,8 +80,6 @@ def _faces(values: Array, count: int, size: int) -> Rows:
 
 def _add_faces(builder: MeshBuilder, faces: Rows, zone: int, wall: bool) -> None:
     for size, chosen in grouped(faces.sizes):
-        if size > len(faces.values):
-            raise ValueError("a face has more nodes than the file")
         table = faces[chosen].columns(0, size)
         kept = wall | (table[:, -2:] == 0).any(axis=1)
         builder.add("polygon", table[kept, :-2], labels=zone)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop.geometry.mesh.assembly import Mesh
-from mqop.io.meshes.builder import NODE_COUNTS, MeshBuilder, check_unique, grouped
+from mqop.io.meshes.builder import WIDTHS, MeshBuilder, check_unique, grouped
 from mqop.io.meshes.fluent import read_fluent
 from mqop.io.meshes.refusals import unsupported
 from mqop.io.meshes.scanning import Rows, Scanner, as_name, lines_of, read_data
@@ -19,7 +19,6 @@ _TYPES = {
     **{14: "pyramid14", 15: "vertex", 16: "quad8", 17: "hexahedron20", 18: "wedge15"},
     19: "pyramid13",
 }
-_WIDTHS = NODE_COUNTS | {"vertex": 1, "line": 2, "line3": 3}
 _FORMAT = re.compile(rb"\$MeshFormat\s+(\d(?:\.\d+)?)\s+([01])\s+([48])[ \t\r]*\n")
 _SECTION = re.compile(rb"\$(\w+)[ \t\r]*\n")
 _NAME = re.compile(rb'^[ \t]*([23])[ \t]+-?(\d+)[ \t]+(?:"(.*)"|(\S+))', re.MULTILINE)
@@ -80,7 +79,7 @@ def _cell_type(number: int) -> tuple[str, int]:
             f"elements of Gmsh's type {number}",
             "Mesh it with elements of first or second order: Mesh.ElementOrder = 2.",
         )
-    return _TYPES[number], _WIDTHS[_TYPES[number]]
+    return _TYPES[number], WIDTHS[_TYPES[number]]
 
 
 def _counted(section: bytes) -> tuple[int, bytes]:
@@ -94,8 +93,7 @@ def _read_2(builder: MeshBuilder, sections: Sections, order: str | None) -> Node
         _counted, sections["Nodes"] + sections["ParametricNodes"] + sections["NOD"]
     ):
         if not order:
-            if len(rows := lines_of(body)) != count:
-                raise ValueError(f"it holds {len(rows):,} nodes, but announces {count:,}")
+            rows = lines_of(body).exactly(count, "nodes")
             nodes.append((rows.integers(0), rows.columns(1, 3)))
         elif sections["ParametricNodes"]:
             nodes += _parametric_nodes(Scanner(body, order), count)
@@ -106,8 +104,7 @@ def _read_2(builder: MeshBuilder, sections: Sections, order: str | None) -> Node
         if order:
             _binary_elements(builder, Scanner(body, order), count)
             continue
-        if len(rows := lines_of(body)) != count:
-            raise ValueError(f"it holds {len(rows):,} elements, but announces {count:,}")
+        rows = lines_of(body).exactly(count, "elements")
         # Version 1 has the physical group, the entity and a count where version 2 has its tags.
         starts = np.full(count, 5) if sections["ELM"] else 3 + rows.integers(2).clip(0)
         physical = np.abs(rows.integers(2 if sections["ELM"] else 3)) * (starts > 3)

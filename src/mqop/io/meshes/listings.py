@@ -26,12 +26,6 @@ _KRATOS_BLOCK = re.compile(r"^[ \t]*(Begin|End)[ \t]+(\w+)(.*)", re.MULTILINE)
 _KRATOS_CELLS = {"Elements": 0, "Conditions": 2**40, "Geometries": 2**41}
 
 
-def _announced(rows: Rows, count: int, what: str) -> Rows:
-    if len(rows) != count:
-        raise ValueError(f"it holds {len(rows):,} {what}, but announces {count:,}")
-    return rows
-
-
 def read_su2(path: Path) -> Mesh:
     """Read an SU2 mesh. Its markers become groups, numbered in turn unless named by a number."""
     text = re.sub(r"%.*", "", read_text(path))
@@ -46,13 +40,13 @@ def read_su2(path: Path) -> Mesh:
             markers = int(value)
         elif key == "NPOIN":
             count = int(entry(value.split(), 0))
-            points = _announced(lines_of(body), count, "points").columns(0, dimension)
+            points = lines_of(body).exactly(count, "points").columns(0, dimension)
         elif key == "MARKER_TAG":
             name = value.strip()
             number = int(name) if name.isdigit() else number + 1
             builder.names |= {} if name.isdigit() else {(2, number): name}
         elif key in ("NELEM", "MARKER_ELEMS"):
-            rows = _announced(lines_of(body), int(value), "elements")
+            rows = lines_of(body).exactly(int(value), "elements")
             markers -= key == "MARKER_ELEMS"
             for code, chosen in grouped(rows.integers(0)):
                 if code not in _SU2_TYPES:
@@ -73,7 +67,7 @@ def read_tetgen(path: Path) -> Mesh:
         text = re.sub(r"#.*", "", read_text(_beside(path, suffix))).replace(",", " ")
         rows = lines_of(text)
         header = whole(rows.values[: entry(rows.sizes, 0)]).tolist()
-        return [*header, 0, 0], _announced(rows[1:], header[0], f"lines in its {suffix}"), text
+        return [*header, 0, 0], rows[1:].exactly(header[0], f"lines in its {suffix}"), text
 
     builder, nodes = MeshBuilder(), table(".node")[1]
     (_, size, attributes, *_), cells, text = table(".ele")

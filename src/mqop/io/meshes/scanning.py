@@ -88,6 +88,12 @@ class Rows:
         """Return one column of whole numbers."""
         return whole(self.columns(column, 1)[:, 0])
 
+    def exactly(self, count: int, what: str) -> "Rows":
+        """Return the rows, if they are as many as the file announces."""
+        if len(self) != count:
+            raise ValueError(f"it holds {len(self):,} {what}, but announces {count:,}")
+        return self
+
     def after(self, count: int, sizes: Array | None = None) -> "Rows":
         """Drop the first `count` columns, and keep `sizes` of the rest if they are given."""
         if sizes is not None and ((sizes < 0) | (sizes > self.sizes - count)).any():

@@ -9,7 +9,8 @@ from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop.io.results.field_mesh import field_mesh
 from mqop.io.results.vtu import write_grid
-from mqop.model import Solution, sound_pressure_level
+from mqop.model import Solution
+from mqop.model.solution import sound_pressure_level
 
 _FAINTEST = 1e-15  # of the peak: a level of minus infinity would spoil a viewer's colour scale
 

@@ -5,6 +5,7 @@ from itertools import permutations, product
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.indexing import first_equal
 from mqop.geometry import Domain
 from mqop.io.results.field_seams import inner_walls, opened
 
@@ -101,7 +102,7 @@ def _cut_grid(domain: Domain, size: float) -> tuple[Array, Array]:
     inside = domain.contains(points)
     near = (domain.distance(points) < size)[cells].any(axis=1)
     kept = inside[cells].sum(axis=1) == 4
-    kept[near] = domain.contains(_centroids(points, cells[near]))
+    kept[near] = domain.contains(sum(points[corner] for corner in cells[near].T) / 4)
 
     exposed = np.zeros(len(points), bool)
     exposed[cells[kept]] = True
@@ -146,15 +147,7 @@ def _cube_corners(cubes: Array, bounds: Array, counts: Array) -> tuple[Array, Ar
 
 def _distinct_rows(rows: Array) -> tuple[Array, Array]:
     """Return one index for each distinct row, and each row's place among those."""
-    order = np.lexsort(rows.T)
-    new = np.r_[True, np.diff(rows[order], axis=0).any(axis=1)]
-    numbers = np.empty(len(rows), int)
-    numbers[order] = np.cumsum(new) - 1
-    return order[new], numbers
-
-
-def _centroids(points: Array, cells: Array) -> Array:
-    return np.sum([points[corner] for corner in cells.T], axis=0) / 4
+    return np.unique(first_equal(rows), return_inverse=True)
 
 
 def _volumes(points: Array, cells: Array) -> Array:

@@ -16,8 +16,8 @@ from mqop._base.checks import Array
 from mqop.geometry import Domain
 from mqop.io.case.reading import Case
 from mqop.io.results.atomic import atomic_path
-from mqop.model import Helmholtz, Solution, sound_pressure_level
-from mqop.model.solution import mean_sample, root_mean_square
+from mqop.model import Helmholtz, Solution
+from mqop.model.solution import mean_sample, root_mean_square, sound_pressure_level
 
 # The sample gives a 2-norm to a few per cent. Its seed is one that no fit uses.
 _ERROR_SAMPLE, _ERROR_SEED = 4000, 918_273_645
