@@ -112,7 +112,7 @@ def plan(
 
     def solve_and_check() -> Solution:
         field, result = solve_square()
-        answer = check_square(request, method, field)
+        answer = check_square(request, field)
         return solution_of(problem, request.tol, "multiquadric", answer, method, result)
 
     return solve_and_check
@@ -149,7 +149,8 @@ def solution_of(
             if answer.estimate < np.inf
             else "could not be estimated, and may be far above"
         )
-        message = f"The error {known} tol={tol:g}. {answer.reason}"
+        why = "" if answer.stop is None else answer.stop.explain(problem, answer.estimate)
+        message = f"The error {known} tol={tol:g}. {why}".rstrip()
     return Solution(
         domain=problem.domain,
         k=problem.k,
