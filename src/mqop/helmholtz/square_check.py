@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from mqop.helmholtz.choice import best_answer
+from mqop.helmholtz.choice import best_answer, ranked
 from mqop.methods.interface import Answer, Request
 from mqop.methods.least_squares.estimate import norm_points, relative, rms
 from mqop.methods.reasons import Reason, Stop
@@ -31,7 +31,7 @@ def check_square(request: Request, field: Field) -> Answer:
         return fails or gap + reference.estimate <= request.tol
 
     stricter = replace(request, tol=request.tol / _STRICTER, nodes=None, enough=decides)
-    reference = best_answer(stricter)[1]
+    reference = best_answer(stricter, ranked(stricter))[1]
     gap = difference(reference)
     is_unsure = reference.stop is not None and gap < 2 * reference.estimate
     stop = (

@@ -79,13 +79,20 @@ class Rows:
 
     def columns(self, first: int, count: int) -> Array:
         """Return `count` entries of every row, from the column `first` on."""
-        if len(self) and (self.sizes.min() < first + count or self.starts.min() < 0):
+        last = min(self.sizes.min(), len(self.values) - self.starts.max()) if len(self) else np.inf
+        if min(first, self.starts.min(initial=0)) < 0 or first + count > last:
             raise ValueError("a line or a cell has too few numbers")
         return self.values[self.starts[:, None] + np.arange(first, first + count)]
 
     def integers(self, column: int) -> Array:
         """Return one column of whole numbers."""
         return whole(self.columns(column, 1)[:, 0])
+
+    def exactly(self, count: int, what: str) -> "Rows":
+        """Return the rows, if they are as many as the file announces."""
+        if len(self) != count:
+            raise ValueError(f"it holds {len(self):,} {what}, but announces {count:,}")
+        return self
 
     def after(self, count: int, sizes: Array | None = None) -> "Rows":
         """Drop the first `count` columns, and keep `sizes` of the rest if they are given."""

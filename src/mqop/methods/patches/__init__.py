@@ -12,7 +12,7 @@ from mqop.methods.patches.goals.band import solve_band
 from mqop.methods.patches.goals.frequency import solve
 from mqop.methods.patches.goals.modes import find_modes
 
-__all__ = ["cost", "find_modes", "obstacle", "solve", "solve_band"]
+__all__ = ["band_cost", "cost", "find_modes", "obstacle", "solve", "solve_band"]
 
 # The seconds of the least solve, and of each cubic radian of the domain at tol = 0.01.
 _LEAST_SECONDS, _PER_CUBIC_RADIAN = 0.02, 2e-4
@@ -29,3 +29,8 @@ def cost(request: Request) -> float:
     problem = request.problem
     seconds = _LEAST_SECONDS + _PER_CUBIC_RADIAN * abs(problem.k) ** 3 * problem.domain.volume
     return _OVERHEAD + seconds * (1e-2 / request.tol) ** 0.5
+
+
+def band_cost(request: Request, count: int) -> float:
+    """A band costs about three single solves, and a fiftieth of one for each frequency."""
+    return (3 + count / 50) * cost(request)
