@@ -4,17 +4,10 @@ The names in ``__all__`` and the functions of ``mqop.plot`` are the public inter
 first use, so that ``import mqop`` costs nothing.
 """
 
-from importlib import import_module as _import
-
 import lazy_loader as _lazy_loader
-
-from mqop._base import hooks as _hooks
 
 __version__ = "0.2.0"
 
 # The names are listed once, in __init__.pyi, which type checkers read too.
 __getattr__, __dir__, _names = _lazy_loader.attach_stub(__name__, __file__)
 __all__ = [name for name in _names if name != "plot"]
-
-_TABLES = "mqop.io.tables.by_frequency"
-_hooks.read_by_frequency = lambda path: _import(_TABLES).read_by_frequency(path)

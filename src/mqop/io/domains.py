@@ -14,7 +14,7 @@ from mqop.geometry.clouds import point_cloud
 from mqop.geometry.domain import Domain
 from mqop.geometry.mesh.assembly import mesh_domain
 from mqop.io.meshes import read_mesh
-from mqop.io.tables.columns import read_table
+from mqop.tables.columns import read_table
 
 LARGEST_FILE = 2_000_000_000
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from mqop._base import hooks
 from mqop._base.checks import Array, as_numbers, as_scalar
 from mqop._base.errors import InputError
 from mqop.geometry.wording import show
+from mqop.tables.by_frequency import read_by_frequency
 
 Value = complex | Mapping[float, complex] | str | PathLike[str] | Callable[..., Any]
 
@@ -85,7 +85,7 @@ class Quantity:
     def __init__(self, value: Value, name: str, *, takes_points: bool = True) -> None:
         self.name, self.of_points, self.asks = name, False, frozenset[str]()
         if names_a_table(value):
-            value = Table.of(hooks.read_by_frequency(value), f"{name} in {value}")  # type: ignore[arg-type]
+            value = Table.of(read_by_frequency(value), f"{name} in {value}")  # type: ignore[arg-type]
         elif not callable(value):
             value = Table.of(value, name) if hasattr(value, "items") else as_scalar(value, name)
         self.value: Any = value

@@ -11,9 +11,9 @@ from mqop.geometry import Domain
 from mqop.helmholtz.transmission import Ports
 from mqop.io.case.entries import Entry
 from mqop.io.case.selectors import read_selection
-from mqop.io.tables.columns import read_table
 from mqop.model import Helmholtz
 from mqop.model.means import faces_of
+from mqop.tables.columns import read_table
 
 MOST_PROBE_VALUES = 5_000_000
 _TYPED_DIGITS = 1e-5  # a frequency in `fields` may differ by this share from the one that it means

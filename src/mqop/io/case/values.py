@@ -11,8 +11,8 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop.io.case.entries import Entry
 from mqop.io.case.expressions import Expression, parse_expression
-from mqop.io.tables.by_frequency import read_by_frequency
 from mqop.model.values import FLUID_NAMES, Table, names_a_table
+from mqop.tables.by_frequency import read_by_frequency
 
 AXES = ("x", "y", "z")
 NORMALS = ("nx", "ny", "nz")

@@ -22,7 +22,7 @@ _IDLE_ROUNDS = 3  # or when this many rounds have added none
 _UNRESOLVED = 0.2  # a larger error shows no trend while the nearest mode is still moving
 _SETTLED = 5e-5  # a mode has stopped moving when its error is below this share of k²
 _RESONANT = 2e-4  # a mode nearer than this share of k² is called a resonance
-_NEAR_ROUNDING = 1e-9  # below this error, slow progress is the doing of rounding
+_NEAR_ROUNDING = 1e-11  # below this error, two rounds with little gain are the doing of rounding
 
 
 @dataclass(frozen=True)
@@ -77,11 +77,11 @@ def adapt(goal: Goal, space: Workspace, most: int = _MOST_ROUNDS) -> Iterator[Hi
             with serial_blas():
                 last, indicators = goal.solve(space)
             rounds += (last,)
-            _log.info("%d patches: %s", len(space.system.patches), last)
+            _log.info("%d unknowns: %d unmet, at %.1e", last.unknowns, last.unmet, last.error)
             if indicators is None:
                 break
             if len(rounds) == most or _has_stalled(rounds):
-                raise StopError(_diagnose(last, indicators, space))
+                raise StopError(_diagnose(rounds, indicators, space))
             yield History(rounds)
             # 3. Mark, and 4. refine.
             space.refine(mark(indicators, last.excess), last.error, last.faceting)
@@ -94,17 +94,24 @@ def _has_stalled(rounds: tuple[Round, ...]) -> bool:
     last = rounds[-1]
     if len(rounds) > _IDLE_ROUNDS and rounds[-1 - _IDLE_ROUNDS].unknowns == last.unknowns:
         return True
+    errors = [old.error for old in rounds]
+    if (
+        _LITTLE_GAIN * (least := min(errors[:-2], default=1)) < min(errors[-2:])
+        and least < _NEAR_ROUNDING
+    ):
+        return True
     earlier = [old for old in rounds if _GROWTH * old.unknowns <= last.unknowns]
     if last.unknowns < _CHEAP or not earlier or last.unmet < _LITTLE_GAIN * earlier[-1].unmet:
         return False
     if last.error > _UNRESOLVED and last.drift > _SETTLED:
         return last.drift > _LITTLE_GAIN * max(old.drift for old in earlier[-2:])
-    return min(old.error for old in rounds[len(earlier) :]) > _LITTLE_GAIN * earlier[-1].error
+    return min(errors[len(earlier) :]) > _LITTLE_GAIN * earlier[-1].error
 
 
-def _diagnose(last: Round, indicators: Indicators, space: Workspace) -> Stop:
+def _diagnose(rounds: tuple[Round, ...], indicators: Indicators, space: Workspace) -> Stop:
     """Name the cause of a stall."""
-    if last.error < _NEAR_ROUNDING:
+    last = rounds[-1]
+    if min(old.error for old in rounds) < _NEAR_ROUNDING:
         return Stop(Reason.ROUNDING)
     if last.detuning < _RESONANT:
         return resonance_stop(space.system.patches.setting.problem)

@@ -49,7 +49,7 @@ class Frequency:
 
     def _solve(self, space: Workspace) -> tuple[Answer, Assessment | None]:
         """There is no assessment if the field is zero, or the matrix is singular."""
-        system, accuracy = space.system, _ROUNDING_SHARE * space.request.tol
+        system, accuracy = space.system, min(_ROUNDING_SHARE * space.request.tol, _SINGULAR)
         equations = Equations(system, [self._problem])
         matrix, load = equations.matrix(), equations.loads()
         factor = space.factorize(matrix)
@@ -61,7 +61,7 @@ class Frequency:
         field = PatchField(shapes_of(system, x), np.ones(1), equations.waves[..., 0])
         if not (load.any() or field.waves.any()):
             return Answer(field, 0.0, system.nodes), None
-        if not rounding < _SINGULAR:
+        if not rounding <= _SINGULAR:
             return Answer(field, np.inf, system.nodes), None
         space.report("checking", 0)
         nodes, found = system.nodes, assess(equations, x, factor.solve)

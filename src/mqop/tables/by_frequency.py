@@ -7,7 +7,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.errors import InputError, suggest
-from mqop.io.tables.columns import (
+from mqop.tables.columns import (
     DELIMITERS,
     collect,
     is_comment,

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import mqop
-from mqop.io.tables.by_frequency import read_by_frequency
+from mqop.tables.by_frequency import read_by_frequency
 
 ALPHA = {125: 0.1, 500: 0.25, 1000: 0.5}
 FORMS = {

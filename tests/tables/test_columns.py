@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from mqop import InputError
 from mqop._base.text import read_text
-from mqop.io.tables.columns import read_table
+from mqop.tables.columns import read_table
 
 PLAIN = "x,y,z\n0.25,-1.5,3\n1250.5,0.001,0\n"
 POINTS = [[0.25, -1.5, 3], [1250.5, 0.001, 0]]
