@@ -14,9 +14,8 @@ from mqop.methods.patches.goals.modes import find_modes
 
 __all__ = ["band_cost", "cost", "find_modes", "obstacle", "solve", "solve_band"]
 
-# The seconds of the least solve, and of each cubic radian of the domain at tol = 0.01.
-_LEAST_SECONDS, _PER_CUBIC_RADIAN = 0.02, 2e-4
-_OVERHEAD = 0.1
+# Seconds at tol = 0.01: to start, for the least solve, and for each cubic radian of the domain.
+_OVERHEAD, _LEAST_SECONDS, _PER_CUBIC_RADIAN = 0.1, 0.02, 2e-4
 
 
 def obstacle(request: Request) -> str:

@@ -12,7 +12,7 @@ C   is `MARGIN`.
 λ   adds, in quadrature, the error ℓ that stays beside the faces and excites no mode.
 φ²  is the energy that flat facets on a curved wall add.
 θ   is the error in the k² of the nearest mode, over that mode's distance.
-ε   is what jumps in the wall data leave in their integrals.
+ε   is what the linear solve leaves, and jumps in the wall data leave in their integrals.
 
 Two directions ψ are tried, the likely error and the nearest mode, and the larger sum counts.
 
@@ -64,10 +64,16 @@ class Assessment:
 
 
 def assess(
-    equations: Equations, x: Array, inverse: Callable[[Array], Array], *, guide: bool = True
+    equations: Equations,
+    x: Array,
+    inverse: Callable[[Array], Array],
+    slack: Array | float,
+    *,
+    guide: bool = True,
 ) -> Assessment:
     """Assess ``(N, c)`` fields. `inverse` solves, roughly, each problem for its own column.
 
+    `slack` is the relative error that the linear solve has left in each field.
     Without `guide` there are no indicators, which saves a quarter of the work.
     """
     system, setting = equations.system, equations.system.patches.setting
@@ -102,7 +108,8 @@ def assess(
     gains = np.linalg.norm(inverse(unit_columns(x).conj()), axis=0)
     inner, beside = (np.sum(is_smooth * part, axis=0) for part in (own, found.local))
     t = SMOOTH_MARGIN * np.hypot(gains * inner / norms, np.sqrt(beside)) / norms
-    errors = np.maximum(errors, t / (1 - t.clip(max=_UNSETTLED)) + faceting) + system.leftover
+    errors = np.maximum(errors, t / (1 - t.clip(max=_UNSETTLED)) + faceting)
+    errors += system.leftover + slack
 
     where = None
     if guide:

@@ -22,7 +22,9 @@ _IDLE_ROUNDS = 3  # or when this many rounds have added none
 _UNRESOLVED = 0.2  # a larger error shows no trend while the nearest mode is still moving
 _SETTLED = 5e-5  # a mode has stopped moving when its error is below this share of k²
 _RESONANT = 2e-4  # a mode nearer than this share of k² is called a resonance
-_NEAR_ROUNDING = 1e-11  # below this error, two rounds with little gain are the doing of rounding
+# Below this error, two rounds with little gain are the doing of rounding. Luck may then still meet
+# tol, but not from this many times above it.
+_NEAR_ROUNDING, _FAR = 1e-11, 10
 
 
 @dataclass(frozen=True)
@@ -95,10 +97,8 @@ def _has_stalled(rounds: tuple[Round, ...]) -> bool:
     if len(rounds) > _IDLE_ROUNDS and rounds[-1 - _IDLE_ROUNDS].unknowns == last.unknowns:
         return True
     errors = [old.error for old in rounds]
-    if (
-        _LITTLE_GAIN * (least := min(errors[:-2], default=1)) < min(errors[-2:])
-        and least < _NEAR_ROUNDING
-    ):
+    least = min(errors[:-2], default=1)
+    if _LITTLE_GAIN * least < min(errors[-2:]) < _NEAR_ROUNDING and last.excess > _FAR:
         return True
     earlier = [old for old in rounds if _GROWTH * old.unknowns <= last.unknowns]
     if last.unknowns < _CHEAP or not earlier or last.unmet < _LITTLE_GAIN * earlier[-1].unmet:

@@ -64,5 +64,5 @@ class Frequency:
         if not rounding <= _SINGULAR:
             return Answer(field, np.inf, system.nodes), None
         space.report("checking", 0)
-        nodes, found = system.nodes, assess(equations, x, factor.solve)
-        return Answer(field, float(found.trusted[0]) + rounding, nodes), found
+        nodes, found = system.nodes, assess(equations, x, factor.solve, rounding)
+        return Answer(field, float(found.trusted[0]), nodes), found

@@ -92,8 +92,9 @@ def _sweep_in_one_basis(
         equations = Equations(system, [band[index] for index in batch])
         loads = equations.loads()
         trial = basis.solve(equations, loads, _BASIS_SHARE * tol)
-        judged = assess(equations, trial.fields, trial.inverse, guide=False)
-        estimates = judged.trusted + trial.errors + _STORED_SHARE * tol
+        slack = trial.errors + _STORED_SHARE * tol
+        judged = assess(equations, trial.fields, trial.inverse, slack, guide=False)
+        estimates = judged.trusted
         estimates[~loads.any(axis=0) & ~equations.waves.any(axis=(0, 1))] = 0
         solved += zip(
             batch, trial.weights.T, equations.waves.transpose(2, 0, 1), estimates, strict=True
@@ -103,7 +104,8 @@ def _sweep_in_one_basis(
             found.summaries.append(judged.summary[:, missed])
             missed = missed[np.argsort(judged.summary[0, missed])][:: -(len(missed) // _GUIDES + 1)]
             some = Equations(system, [band[batch[column]] for column in missed])
-            guide = assess(some, trial.fields[:, missed], partial(trial.inverse, columns=missed))
+            inverse = partial(trial.inverse, columns=missed)
+            guide = assess(some, trial.fields[:, missed], inverse, slack[missed])
             assert guide.indicators is not None
             found.guide = (
                 guide.indicators if found.guide is None else found.guide + guide.indicators
