@@ -5,8 +5,9 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop.geometry.indexing import pair_sides
 from mqop.geometry.search.bvh import BoundingVolumeHierarchy
+from mqop.geometry.search.polygons import distances_to_polygons
 from mqop.geometry.surface import Surface
-from mqop.geometry.vectors import dot, norm, unit
+from mqop.geometry.vectors import unit
 
 _MOST_EDGES = 2000  # enough to find a crack, and quick on a mesh of any size
 # An edge is probed near both ends and in the middle, since a gap may be a wedge.
@@ -39,18 +40,9 @@ def widest_gap(
             found = tree.nearest(places + step * unit(outward + side), _NEARER * step)[0]
             adjoining = (triangles[found, :, None] == ends[:, None, :2]).any(axis=(1, 2))
             rows = np.flatnonzero((found >= 0) & ~adjoining)
-            distances = _distances(places[rows], points[triangles[found[rows]]])
+            corners = points[triangles[found[rows]].ravel()]
+            distances = distances_to_polygons(places[rows], corners, 3 * np.arange(len(rows) + 1))
             widths[rows] = np.minimum(widths[rows], distances)
     widths[widths > widest] = 0
     row = widths.argmax()
     return (float(widths[row]), places[row]) if widths[row] > narrowest else None
-
-
-def _distances(points: Array, corners: Array) -> Array:
-    """Return the distance from each of ``(n, 3)`` points to its one of ``(n, 3, 3)`` triangles."""
-    sides, offsets = np.roll(corners, -1, axis=1) - corners, points[:, None] - corners
-    along = (dot(offsets, sides) / dot(sides, sides)).clip(0, 1)
-    normals = unit(np.cross(sides[:, 0], sides[:, 1]))
-    above = (dot(np.cross(sides, offsets), normals[:, None]) > 0).all(axis=1)
-    to_sides = norm(offsets - along[..., None] * sides).min(axis=1)
-    return np.where(above, np.abs(dot(offsets[:, 0], normals)), to_sides)

@@ -10,36 +10,14 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
 from mqop.geometry.search.bvh_building import DEPTH
-from mqop.geometry.search.triples import Vector, add, cross, dot, row
+from mqop.geometry.search.polygons import on_triangle
+from mqop.geometry.search.triples import Vector, add, cross, dot, row_at
 
 # Among faces that tie for nearest, as at an edge, this favours the one that faces the point.
 _FACING = 1e-6
 # Gauss–Newton on a curved face stops when the squared distance or the place changes by less than
 # these, which is near rounding. The count of steps only guards against a folded face.
 _SETTLED, _STILL, _MOST_STEPS = 1e-8, 1e-11, 24
-
-
-@kernel()
-def _on_segment(p: Vector, side: Vector) -> tuple[float, float]:
-    t = min(max(dot(p, side) / (dot(side, side) + 1e-300), 0.0), 1.0)
-    gap = add(p, -t, side)
-    return dot(gap, gap), t
-
-
-@kernel()
-def _on_triangle(p: Vector, e: Vector, f: Vector) -> tuple[float, float]:
-    """Return the (u, v) for which ``u·e + v·f`` is the point of the triangle nearest to p."""
-    normal = cross(e, f)
-    size = dot(normal, normal)
-    u, v = dot(cross(p, f), normal), dot(cross(e, p), normal)
-    if size > 0 and u >= 0 and v >= 0 and u + v <= size:
-        return u / size, v / size
-    to_e, u = _on_segment(p, e)
-    to_f, v = _on_segment(p, f)
-    to_third, t = _on_segment(add(p, -1.0, e), add(f, -1.0, e))
-    if to_third < min(to_e, to_f):
-        return 1 - t, t
-    return (u, 0.0) if to_e < to_f else (0.0, v)
 
 
 @kernel()
@@ -63,7 +41,7 @@ def _on_patch(
             best, best_u, best_v, best_gap, normal = distance, u, v, gap, cross(du, dv)
             if settled:
                 break
-            s, t = _on_triangle(add(add(gap, u, du), v, dv), du, dv)
+            s, t = on_triangle(add(add(gap, u, du), v, dv), du, dv)
             s, t = s - u, t - v
             # Where the face curves away from p, the full step would overshoot.
             step = add(add((0.0, 0.0, 0.0), s, du), t, dv)
@@ -110,7 +88,7 @@ def nearest(
     gaps = np.empty(2 * DEPTH)
     x, y, z = np.int64(0), np.int64(3), np.int64(6)  # not literals, which each compile row anew
     for i in range(start, stop):
-        point, best = row(points, i, x), radius
+        point, best = row_at(points, i, x), radius
         stack[0], gaps[0], top = 0, 0.0, 1
         while top:
             top -= 1
@@ -120,27 +98,31 @@ def nearest(
             if count == 0:
                 for side in range(2):
                     node = stack[top + side] = first + side
-                    lower, upper = row(boxes, node, x), row(boxes, node, y)
-                    normal, disc = row(discs, node, x), row(discs, node, y)
+                    lower, upper = row_at(boxes, node, x), row_at(boxes, node, y)
+                    normal, disc = row_at(discs, node, x), row_at(discs, node, y)
                     gaps[top + side] = _node_gap(point, lower, upper, normal, disc)
                 if gaps[top] < gaps[top + 1]:
                     stack[top], stack[top + 1] = first + 1, first
                     gaps[top], gaps[top + 1] = gaps[top + 1], gaps[top]
                 top += 2
             for face in range(first, first + count):
-                p = add(point, -1.0, row(faces, face, x))
-                e, f = row(faces, face, y), row(faces, face, z)
+                p = add(point, -1.0, row_at(faces, face, x))
+                e, f = row_at(faces, face, y), row_at(faces, face, z)
                 slack = bulges[face, 9] if len(bulges) else 0.0
                 normal = cross(e, f)
                 height = dot(p, normal)
                 if height * height > (best + slack) * (best + slack) * dot(normal, normal):
                     continue
-                u, v = _on_triangle(p, e, f)
+                u, v = on_triangle(p, e, f)
                 gap = add(add(p, -u, e), -v, f)
                 if dot(gap, gap) > (best + slack) * (best + slack):
                     continue
                 if slack > 0:
-                    ab, bc, ca = row(bulges, face, x), row(bulges, face, y), row(bulges, face, z)
+                    ab, bc, ca = (
+                        row_at(bulges, face, x),
+                        row_at(bulges, face, y),
+                        row_at(bulges, face, z),
+                    )
                     u, v, gap, normal = _on_patch(p, e, f, ab, bc, ca, u, v)
                 distance = math.sqrt(dot(gap, gap))
                 height = dot(gap, normal) / math.sqrt(dot(normal, normal) + 1e-300)

@@ -1,4 +1,4 @@
-"""Compiled ray casting in the tree that `bvh_building` describes, after Möller and Trumbore (1997).
+"""Compiled ray casting in the tree that `bvh_building` describes.
 
 Coordinates are of order one, and faces are taken as flat.
 """
@@ -10,10 +10,8 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
 from mqop.geometry.search.bvh_building import DEPTH
-from mqop.geometry.search.triples import Vector, add, cross, dot, row
-
-# A ray that passes this near to the side of a face, as a share of the face, may hit or miss it.
-_GRAZE = 1e-9
+from mqop.geometry.search.polygons import GRAZE, through_triangle
+from mqop.geometry.search.triples import Vector, minus, row_at
 
 
 @kernel()
@@ -48,22 +46,18 @@ def _cast(
     while top:
         top -= 1
         node = stack[top]
-        if not _ray_meets(point, inverse, row(boxes, node, x), row(boxes, node, y), reach):
+        if not _ray_meets(point, inverse, row_at(boxes, node, x), row_at(boxes, node, y), reach):
             continue
         first, count = links[node, 0], links[node, 1]
         if count == 0:
             stack[top], stack[top + 1] = first, first + 1
             top += 2
         for face in range(first, first + count):
-            p = add(point, -1.0, row(faces, face, x))
-            e, f = row(faces, face, y), row(faces, face, z)
-            across, turned = cross(ray, f), cross(p, e)
-            scale = 1 / dot(e, across)
-            u, v, t = dot(p, across) * scale, dot(ray, turned) * scale, dot(f, turned) * scale
-            clearance = min(u, v, 1 - u - v)
-            if math.isfinite(scale) and clearance > -_GRAZE and 0 < t < reach:
+            p = minus(point, row_at(faces, face, x))
+            t, clearance = through_triangle(p, ray, row_at(faces, face, y), row_at(faces, face, z))
+            if 0 < t < reach:
                 odd ^= clearance > 0
-                grazed |= clearance < _GRAZE
+                grazed |= clearance < GRAZE
                 if t < least:
                     hit, least = face, t
     return odd, grazed, hit, least
@@ -87,7 +81,7 @@ def enclosed(
     stack, x = np.empty(2 * DEPTH, np.int64), np.int64(0)
     for i in range(start, stop):
         for attempt in range(len(rays)):
-            point, ray = row(points, i, x), row(rays, attempt, x)
+            point, ray = row_at(points, i, x), row_at(rays, attempt, x)
             inside[i], grazed, _, _ = _cast(point, ray, math.inf, boxes, links, faces, stack)
             if not grazed:
                 break
@@ -108,5 +102,5 @@ def first_hits(
     """Find the first face that each step from a point meets, and after what share of the step."""
     stack, x = np.empty(2 * DEPTH, np.int64), np.int64(0)
     for i in range(start, stop):
-        point, step = row(points, i, x), row(steps, i, x)
+        point, step = row_at(points, i, x), row_at(steps, i, x)
         _, _, found[i], shares[i] = _cast(point, step, 1.0, boxes, links, faces, stack)

@@ -1,5 +1,6 @@
 """Choose the cuts and the degrees: first from the shape and k, and then from the error."""
 
+import logging
 from dataclasses import dataclass
 from itertools import count
 
@@ -8,7 +9,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop.geometry.vectors import norm
-from mqop.methods.patches.cutting.patch import Patch, cut, patches_in, sound
+from mqop.methods.patches.cutting.patch import Patch, UnsoundCutError, cut, patches_in, sound
 from mqop.methods.patches.cutting.planes import (
     SLAB,
     SMALLEST,
@@ -76,6 +77,7 @@ class Cutter:
         self._lowest = int(np.clip(setting.digits + _LOWEST - 1.7, _LOWEST, MOST_DEGREE - 2))
         self._base = _BASE_DEGREE + _PER_DIGIT * (min(setting.digits, 5) - 2)
         self._done: list[tuple[Patch, Degrees]] = []
+        self.failed_cuts = 0
 
     def first(self, like: Decomposition | None = None) -> Decomposition:
         """Return patches that are nearly convex, with degrees that resolve the waves.
@@ -152,7 +154,12 @@ class Cutter:
         tolerance = self._facets.tolerance
         if plane is None or np.ptp(patch.outline @ plane[:3]) < SMALLEST * tolerance:
             return [patch]
-        return cut(patch, plane, self._links, tolerance)
+        try:
+            return cut(patch, plane, self._links, tolerance)
+        except UnsoundCutError as error:
+            self.failed_cuts += 1
+            logging.getLogger("mqop").info("A cut has failed, and is left out: %s", error)
+            return [patch]
 
     def _degrees(self, patch: Patch, extra: int) -> Degrees:
         """Return the degrees that a plane wave needs on a patch, plus `extra`."""

@@ -9,69 +9,82 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
-from mqop.geometry.search.triples import Vector, cross, dot
-from mqop.methods.patches.cutting.polygons import NONE, Polygons, measure, minus, row, unit
+from mqop.geometry.search.polygons import distance_to_polygon, through_polygon
+from mqop.geometry.search.triples import Vector, add, cross, dot, minus, row, unit
+from mqop.methods.patches.cutting.polygons import NONE, Polygons, measure
 
-_MOST_ROUNDS = 24
-_SLIVER = 3.0  # a polygon narrower than this many tolerances casts no ray
-_LEAK = 1e-5  # the share of its area by which a closed surface may fail to balance
+_MOST_ROUNDS = 32
+_OPEN, _SOLID, _CLOSED = range(3)  # the states of a group, from a few polygons to a whole part
+# A group is solid if it is this many tolerances thick, and its skew is below this share of its
+# volume. That share is one for a ring, and two for two strips that face each other.
+_THINNEST, _SKEW = 0.5, 0.25
+# It is closed if it leaks no more than a crack right across it that is this many tolerances wide,
+# and no more than this many times the whole surface. A greater leak may lead to another group.
+_CRACK, _INHERITED = 4, 4
+_ROUNDING = 1e-3  # in tolerances: the width of a crack that counts as none
+_SHEET = -0.99  # the cosine between the normals of a sheet's two sides is below this
 
 
 def connected_parts(polygons: Polygons, tolerance: float) -> list[Polygons]:
-    """Return a closed surface for each part. Parts that cannot be told apart stay together."""
-    labels, count = _label(polygons.points, polygons.starts, polygons.normals, tolerance)
-    return [polygons[np.flatnonzero(labels == label)] for label in range(count)]
+    """Return the surface of each part.
+
+    Parts that cannot be told apart stay together, and air that is too thin to trace joins the
+    nearest part. Only polygons narrower than the tolerance may be left out.
+    """
+    labels = _label(polygons.points, polygons.starts, polygons.normals, tolerance)
+    return [polygons[np.flatnonzero(labels == label)] for label in range(labels.max() + 1)]
 
 
 @kernel()
-def _label(points: Array, starts: Array, normals: Array, tolerance: float) -> tuple[Array, int]:
+def _label(points: Array, starts: Array, normals: Array, tolerance: float) -> Array:
     areas, centroids = measure(points, starts, normals)
-    count = len(areas)
-    roots, reaches = np.empty(count, np.int64), np.zeros(count)
+    count, reaches, widths = len(areas), np.zeros(len(areas)), np.empty(len(areas))
     for i in range(count):
         for j in range(starts[i], starts[i + 1]):
             offset = minus(row(points, j), row(centroids, i))
             reaches[i] = max(reaches[i], np.sqrt(dot(offset, offset)))
-        roots[i] = i
-    settled = np.zeros(count, np.bool_)
+        widths[i] = areas[i] / (tolerance * reaches[i])
+    roots = np.zeros(count, np.int64)
+    inherited = _INHERITED * _judge(roots, areas, centroids, normals, reaches, 0.0, tolerance)[1]
+    for i in range(count):
+        roots[i], inherited = i, inherited + abs(areas[i]) * (widths[i] <= 1)
+    states = np.full(count, _OPEN)
     for turn in range(_MOST_ROUNDS):
-        casters, size = np.empty(count, np.int64), 0
+        casters, size, last, groups, busy = np.empty(count, np.int64), 0, NONE, 0, False
         for i in range(count):
-            if not settled[roots[i]] and areas[i] > _SLIVER * tolerance * reaches[i]:
+            if states[roots[i]] != _CLOSED and widths[i] > 1:
                 casters[size], size = i, size + 1
-        if not size:
+            if widths[i] > _CRACK and roots[i] != last:
+                last, groups, busy = roots[i], groups + 1, busy or states[roots[i]] != _CLOSED
+        if groups < 2 or not busy:
             break
-        hits = cast(points, starts, normals, centroids, casters[:size], turn, tolerance)[0]
-        for ray in range(size):
-            if hits[ray] != NONE:
-                roots[_root(roots, casters[ray])] = _root(roots, hits[ray])
+        ray = _aim(centroids, casters[:size], turn) if turn % 2 and size > 3 else direction(turn)
+        hits = cast(points, starts, normals, centroids, casters[:size], ray, turn, tolerance)[0]
+        for r in range(size):
+            if hits[r] != NONE:
+                roots[_root(roots, casters[r])] = _root(roots, hits[r])
         for i in range(count):
             roots[i] = _root(roots, i)
-        settled = _closed(roots, areas, centroids, normals, reaches, tolerance)
+        states = _judge(roots, areas, centroids, normals, reaches, inherited, tolerance)[0]
 
-    labels, members, parts = np.full(count, NONE), np.zeros(count, np.int64), 0
+    labels, parts, rest = np.full(count, NONE), 0, NONE
     for i in range(count):
-        members[roots[i]] += 1
-    rest = NONE
+        if states[i] == _SOLID and rest != NONE:
+            labels[i] = rest
+        elif states[i] != _OPEN:
+            labels[i], parts, rest = parts, parts + 1, parts if states[i] == _SOLID else rest
     for i in range(count):
-        if members[roots[i]] > 1 and not settled[roots[i]]:
-            rest = roots[i] if rest == NONE else rest
-            members[rest], roots[i] = count, rest
-    if rest != NONE and not _closed(roots, areas, centroids, normals, reaches, tolerance)[rest]:
-        for i in range(count):
-            roots[i] = rest if members[roots[i]] > 1 else roots[i]
-    for i in range(count):
-        if roots[i] == i and members[i] > 1:
-            labels[i], parts = parts, parts + 1
+        if labels[roots[i]] == NONE and widths[i] > 1:
+            least, labels[roots[i]], point = np.inf, 0, row(centroids, i)
+            for j in range(count if parts > 1 else 0):
+                gap = minus(row(centroids, j), point)
+                if states[roots[j]] != _OPEN and dot(gap, gap) < (least + reaches[j]) ** 2:
+                    distance = distance_to_polygon(point, points, starts[j], starts[j + 1])
+                    if distance < least:
+                        least, labels[roots[i]] = distance, labels[roots[j]]
     for i in range(count):
         labels[i] = labels[roots[i]]
-    for i in range(count):  # one that no ray has met, as in a fold, joins its nearest neighbour
-        least = np.inf
-        for j in range(count if labels[i] == NONE and areas[i] > tolerance * reaches[i] else 0):
-            offset = minus(row(centroids, j), row(centroids, i))
-            if members[roots[j]] > 1 and dot(offset, offset) < least:
-                least, labels[i] = dot(offset, offset), labels[j]
-    return labels, parts
+    return labels
 
 
 @kernel()
@@ -83,10 +96,20 @@ def _root(roots: Array, i: int) -> int:
 
 
 @kernel()
-def _closed(
-    roots: Array, areas: Array, centroids: Array, normals: Array, reaches: Array, tolerance: float
-) -> Array:
-    """Say which groups have ``∮ n = 0`` and ``∮ x nᵀ = V·I`` with a volume V above zero."""
+def _judge(
+    roots: Array,
+    areas: Array,
+    centroids: Array,
+    normals: Array,
+    reaches: Array,
+    inherited: float,
+    tolerance: float,
+) -> tuple[Array, float]:
+    """Return the state of each group, and the largest leak.
+
+    A closed surface has ``∮ n = 0`` and ``∮ x nᵀ = V·I``. The skew is the error in the second, and
+    the leak is the area that would explain both errors.
+    """
     sums, sizes = np.zeros((len(roots), 4, 3)), np.zeros((len(roots), 2))
     for i in range(len(roots)):
         r = roots[i]
@@ -97,17 +120,38 @@ def _closed(
             sums[r, 3, d] += areas[i] * normals[i, d]
             for e in range(3):
                 sums[r, e, d] += areas[i] * normals[i, d] * offset[e]
-    closed = np.zeros(len(roots), np.bool_)
+    states, largest = np.full(len(roots), _OPEN), 0.0
     for r in range(len(roots)):
         if roots[r] == r:
-            volume, leak = (sums[r, 0, 0] + sums[r, 1, 1] + sums[r, 2, 2]) / 3, 0.0
+            volume, leak, skew = (sums[r, 0, 0] + sums[r, 1, 1] + sums[r, 2, 2]) / 3, 0.0, 0.0
             for d in range(3):
                 leak = max(leak, abs(sums[r, 3, d]))
                 for e in range(3):
-                    leak = max(leak, abs(sums[r, e, d] - volume * (d == e)) / sizes[r, 1])
-            allowed = _LEAK * sizes[r, 0] + 4 * _SLIVER * tolerance * sizes[r, 1]
-            closed[r] = leak < allowed and volume > tolerance * sizes[r, 0] / 4
-    return closed
+                    skew = max(skew, abs(sums[r, e, d] - volume * (d == e)))
+            leak, crack = max(leak, skew / sizes[r, 1]), tolerance * sizes[r, 1]
+            if skew < _SKEW * volume and volume > _THINNEST * tolerance * sizes[r, 0] / 2:
+                closed = leak < min(_CRACK * crack, inherited + _ROUNDING * crack)
+                states[r] = _CLOSED if closed else _SOLID
+            largest = max(largest, leak)
+    return states, largest
+
+
+@kernel()
+def direction(turn: int) -> Vector:
+    """Return a term of Roberts's sequence, whose first terms spread evenly over a hemisphere."""
+    height, angle = (0.5 + 0.7548776662 * turn) % 1, 2 * np.pi * (0.1 + 0.5698402910 * turn)
+    radius = np.sqrt(1 - height * height)
+    return radius * np.cos(angle), radius * np.sin(angle), height
+
+
+@kernel()
+def _aim(centroids: Array, casters: Array, turn: int) -> Vector:
+    """Return a random direction that is spread as the casters are, and so runs along a needle."""
+    total = add((0.0, 0.0, 0.0), 1e-100, direction(turn))
+    for r in range(1, len(casters)):
+        step = minus(row(centroids, casters[r]), row(centroids, casters[r - 1]))
+        total = add(total, np.sin((r + _MOST_ROUNDS * turn + 0.0) ** 2), step)
+    return unit(total)
 
 
 @kernel()
@@ -117,16 +161,15 @@ def cast(
     normals: Array,
     centroids: Array,
     casters: Array,
+    ray: Vector,
     turn: int,
     tolerance: float,
 ) -> tuple[Array, Array]:
     """Return the polygon through which a ray from each caster leaves the air, if that is certain,
-    and the ray's length. Each `turn` gives other rays.
+    and the ray's length. Each `turn` starts the rays from other points.
 
     All rays are parallel, so that sorting them along one axis finds those that meet a polygon.
     """
-    seed = 3.0 * turn + 1
-    ray = unit((np.sin(seed**2), np.sin((seed + 1) ** 2), np.sin((seed + 2) ** 2)))
     u = unit(cross(ray, (0.48, -0.6, 0.64)))
     v, size, base = cross(ray, u), len(casters), row(points, 0)
     origins, keys = np.empty((size, 3)), np.empty(size)
@@ -160,13 +203,13 @@ def cast(
             if ys[at] < y0 or ys[at] > y1 or casters[r] == j:
                 continue
             start = (origins[r, 0] + base[0], origins[r, 1] + base[1], origins[r, 2] + base[2])
-            if not pierces(points, starts[j], starts[j + 1], start, ray, facing):
+            if np.isnan(through_polygon(start, ray, points, starts[j], starts[j + 1])):
                 continue
             sign = -1.0 if dot(row(normals, casters[r]), ray) > 0 else 1.0
             gap = dot(minus(row(centroids, j), start), row(normals, j))
             distance = sign * gap / facing
             if abs(gap) <= tolerance:
-                if dot(row(normals, j), row(normals, casters[r])) > -0.99:  # not a sheet's back
+                if dot(row(normals, j), row(normals, casters[r])) > _SHEET:
                     entries[r] = -np.inf
             elif distance > 0 and sign * facing < 0:
                 entries[r] = min(entries[r], distance + tolerance / abs(facing))
@@ -176,15 +219,3 @@ def cast(
         if entries[r] < exits[r]:
             hits[r] = NONE
     return hits, exits
-
-
-@kernel()
-def pierces(points: Array, first: int, end: int, start: Vector, ray: Vector, facing: float) -> bool:
-    """Say whether a line meets a convex polygon. `facing` is the polygon's normal times `ray`."""
-    a = minus(row(points, end - 1), start)
-    for corner in range(first, end):
-        b = minus(row(points, corner), start)
-        if dot(cross(a, b), ray) * facing <= 0:
-            return False
-        a = b
-    return True

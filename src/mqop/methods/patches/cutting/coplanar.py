@@ -7,8 +7,8 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
-from mqop.geometry.search.triples import cross, dot
-from mqop.methods.patches.cutting.polygons import NONE, Polygons, minus, row, unit
+from mqop.geometry.search.triples import cross, dot, minus, row, unit
+from mqop.methods.patches.cutting.polygons import NONE, Polygons
 from mqop.methods.patches.cutting.trapezoids import fill
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
 from mqop._base.threads import in_parallel
-from mqop.geometry.search.triples import Vector, dot
-from mqop.methods.patches.cutting.connectivity import pierces
+from mqop.geometry.search.polygons import distance_to_polygon, through_polygon
+from mqop.geometry.search.triples import Vector, dot, minus, row
 from mqop.methods.patches.cutting.patch import Patch
-from mqop.methods.patches.cutting.polygons import Polygons, minus, row
+from mqop.methods.patches.cutting.polygons import Polygons
 
 _RAY = (0.5377, 0.6183, -0.5732)  # a direction that no drawn shape is likely to follow
 
@@ -83,6 +83,7 @@ def _locate(
     surfaces: tuple[Array, ...],
     owners: Array,
 ) -> None:
+    corners, starts, normals, polygons = surfaces
     candidates = np.empty(len(boxes), np.int64)
     for i in range(start, stop):
         point, slack, found = row(points, i), skin, 0
@@ -104,9 +105,11 @@ def _locate(
         if owners[i] < 0:
             least, owners[i] = np.inf, candidates[0]
             for patch in candidates[:found]:
-                distance = _distance(point, patch, surfaces)
-                if distance < least:
-                    least, owners[i] = distance, patch
+                for j in range(polygons[patch], polygons[patch + 1]):
+                    if abs(dot(minus(row(corners, starts[j]), point), row(normals, j))) < least:
+                        distance = distance_to_polygon(point, corners, starts[j], starts[j + 1])
+                        if distance < least:
+                            least, owners[i] = distance, patch
 
 
 @kernel()
@@ -124,27 +127,6 @@ def _inside(point: Vector, patch: int, surfaces: tuple[Array, ...]) -> bool:
     for j in range(polygons[patch], polygons[patch + 1]):
         facing = dot(row(normals, j), _RAY)
         ahead = dot(minus(row(corners, starts[j]), point), row(normals, j)) * facing > 0
-        if ahead and pierces(corners, starts[j], starts[j + 1], point, _RAY, facing):
+        if ahead and through_polygon(point, _RAY, corners, starts[j], starts[j + 1]) > 0:
             winding += 1 if facing > 0 else -1
     return winding > 0
-
-
-@kernel()
-def _distance(point: Vector, patch: int, surfaces: tuple[Array, ...]) -> float:
-    """Return the squared distance to a patch's surface."""
-    corners, starts, normals, polygons = surfaces
-    least = np.inf
-    for j in range(polygons[patch], polygons[patch + 1]):
-        a = minus(row(corners, starts[j + 1] - 1), point)
-        height = dot(a, row(normals, j)) ** 2
-        if height >= least:
-            continue
-        if pierces(corners, starts[j], starts[j + 1], point, row(normals, j), 1.0):
-            least = height
-        for corner in range(starts[j], starts[j + 1]):
-            b = minus(row(corners, corner), point)
-            side = minus(b, a)
-            t = min(max(-dot(a, side) / max(dot(side, side), 1e-300), 0.0), 1.0)
-            nearest = (a[0] + t * side[0], a[1] + t * side[1], a[2] + t * side[2])
-            least, a = min(least, dot(nearest, nearest)), b
-    return least

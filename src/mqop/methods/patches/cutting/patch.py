@@ -9,9 +9,10 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
-from mqop.geometry.search.triples import cross, dot
-from mqop.methods.patches.cutting.connectivity import cast, connected_parts
-from mqop.methods.patches.cutting.polygons import NONE, Polygons, join, minus, row
+from mqop.geometry.search.triples import cross, dot, minus, row
+from mqop.geometry.wording import show
+from mqop.methods.patches.cutting.connectivity import cast, connected_parts, direction
+from mqop.methods.patches.cutting.polygons import NONE, Polygons, join
 from mqop.methods.patches.cutting.trapezoids import fill
 
 # The corners that lie farthest along these directions stand for a patch's convex hull.
@@ -22,9 +23,12 @@ _DEEP = 0.03  # a wall intrudes if about this share of the patch lies beyond its
 _SEEKING_RAYS, _POCKET_RAYS = 4, 16
 _PARALLEL = 1 - 1e-4  # a wall nearly lies in a plane if the cosine between them is above this,
 _WARP = 3e-4  # and it is no farther from it than this share of the patch's length
-_SHIFTS = (0, 7, -23, 300, -2000)  # in tolerances
 _LEAK, _CRACKS = 1e-4, 30  # a share of the area, and a width in tolerances, that a surface may lack
 _MOST_AXES = 24  # normals that are tried as the axes of a patch
+
+
+class UnsoundCutError(Exception):
+    """The parts of a cut are not closed, or do not fill the patch."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +109,7 @@ class Patch:
         for turn in range(_POCKET_RAYS):
             if turn == _SEEKING_RAYS and not area:
                 break
-            hits, lengths = cast(*surface, casters, turn, tolerance)
+            hits, lengths = cast(*surface, casters, direction(turn), turn, tolerance)
             facing = np.sum(polygons.normals[hits] * polygons.normals[casters], axis=1) < -0.5
             facing &= (hits != NONE) & (polygons.facets[hits] != NONE)
             facing &= deep[hits] | (lengths < close)
@@ -131,16 +135,13 @@ def patches_in(polygons: Polygons, planes: Array, fluid: int, tolerance: float) 
 def cut(patch: Patch, plane: Array, links: Iterator[int], tolerance: float) -> list[Patch]:
     """Return the patches on both sides of a plane. `links` yields unused even numbers.
 
-    Walls that nearly coincide can spoil a cut. The plane is then moved a little, and if that does
-    not help the patch is returned whole.
+    A plane that misses leaves the patch whole. `UnsoundCutError` is raised for parts that are not
+    `sound`.
     """
-    plane = _behind_walls(patch, plane, tolerance)
-    for shift in _SHIFTS:
-        moved = plane + np.array([0, 0, 0, shift * tolerance])
-        parts = _cut(patch, moved, links, tolerance)
-        if sound(parts, patch.volume, tolerance):
-            return parts if len(parts) > 1 else [patch]
-    return [patch]
+    parts = _cut(patch, _behind_walls(patch, plane, tolerance), links, tolerance)
+    if not sound(parts, patch.volume, tolerance):
+        raise UnsoundCutError(f"the parts of the patch near {show(patch.center)} are not closed")
+    return parts if len(parts) > 1 else [patch]
 
 
 def _behind_walls(patch: Patch, plane: Array, tolerance: float) -> Array:

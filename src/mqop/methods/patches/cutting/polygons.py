@@ -6,7 +6,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
-from mqop.geometry.search.triples import Vector, cross, dot
+from mqop.geometry.search.triples import cross, dot, minus, row
 
 NONE = -1
 
@@ -78,22 +78,6 @@ def join(parts: list[Polygons]) -> Polygons:
         np.concatenate([part.facets for part in parts]),
         np.concatenate([part.links for part in parts]),
     )
-
-
-@kernel()
-def row(array: Array, i: int) -> tuple[float, float, float]:
-    return array[i, 0], array[i, 1], array[i, 2]
-
-
-@kernel()
-def minus(a: Vector, b: Vector) -> Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@kernel()
-def unit(a: Vector) -> Vector:
-    length = np.sqrt(dot(a, a))
-    return a[0] / length, a[1] / length, a[2] / length
 
 
 @kernel()

@@ -8,8 +8,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
-from mqop.geometry.search.triples import Vector, cross, dot
-from mqop.methods.patches.cutting.polygons import minus, row, unit
+from mqop.geometry.search.triples import Vector, cross, dot, minus, row, unit
 
 
 @kernel()
@@ -31,29 +30,67 @@ def fill(sides: Array, counted: int, plane: Array, tolerance: float) -> tuple[Ar
     along, first = cross(across, normal), row(tails, 0)
     height = dot(first, normal) - plane[3]
     origin = minus(first, (height * normal[0], height * normal[1], height * normal[2]))
-    x, y = np.empty(2 * len(sides)), np.empty(2 * len(sides))
+    room = 2 * (len(sides) + counted)
+    x, y = np.empty(room), np.empty(room)
     for i in range(2 * len(sides)):
         offset = minus(row(heads if i % 2 else tails, i // 2), origin)
         x[i], y[i] = dot(offset, along), dot(offset, across)
-    return _lift(_sweep(x, y, counted, tolerance), origin, along, across, tolerance)
+    size = _bridge(x, y, counted, 2 * len(sides), tolerance)
+    found = _sweep(x[:size], y[:size], 2 * counted, 2 * len(sides), tolerance)
+    return _lift(found, origin, along, across, tolerance)
 
 
 @kernel()
-def _sweep(x: Array, y: Array, counted: int, tolerance: float) -> Array:
+def _bridge(x: Array, y: Array, counted: int, size: int, tolerance: float) -> int:
+    """Close the outline, by joining the head of each segment to the nearest tail that is free.
+
+    Neighbouring polygons need not share corners, so a plane that grazes their common side can cross
+    it at places far apart. A head within `tolerance` of its tail is moved there. Otherwise a new
+    segment is put after the first `size` points. The new number of points is returned.
+    """
+    order, free = np.argsort(x[: 2 * counted]), np.ones(2 * counted, np.bool_)
+    reach, loose = tolerance / 64, counted
+    while loose and reach < np.inf:  # the narrowest gaps are closed first
+        for rank in range(2 * counted):
+            head = order[rank]
+            if head % 2 == 0 or not free[head]:
+                continue
+            least, tail = reach * reach, -1
+            for step in (-1, 1):
+                at = rank + step
+                while 0 <= at < 2 * counted and (x[order[at]] - x[head]) ** 2 < least:
+                    other, at = order[at], at + step
+                    gap = (x[other] - x[head]) ** 2 + (y[other] - y[head]) ** 2
+                    if other % 2 == 0 and free[other] and gap < least:
+                        least, tail = gap, other
+            if tail >= 0:
+                free[head], free[tail], loose = False, False, loose - 1
+                if least > tolerance**2:
+                    x[size], y[size], x[size + 1], y[size + 1] = x[head], y[head], x[tail], y[tail]
+                    size += 2
+                else:
+                    x[head], y[head] = x[tail], y[tail]
+        reach *= 4
+    return size
+
+
+@kernel()
+def _sweep(x: Array, y: Array, first_line: int, first_bridge: int, tolerance: float) -> Array:
     """Return rows of left x, right x, and the lower and upper y at the left and then the right.
 
-    Segment i runs from point 2i to point 2i + 1.
+    Segment i runs from point 2i to point 2i + 1. The points from `first_line` up to `first_bridge`
+    are those of lines that bound nothing.
     """
     order, column, columns = np.argsort(x), np.empty(len(x), np.int64), np.empty(len(x))
     last = -1
     for rank in range(len(x)):
-        if rank == 0 or x[order[rank]] - x[order[rank - 1]] > tolerance:
+        if rank == 0 or x[order[rank]] - columns[last] > tolerance:
             last += 1
             columns[last] = x[order[rank]]
         column[order[rank]] = last
     active, left, right = np.empty(len(x), np.int64), np.empty(len(x)), np.empty(len(x))
     before, now = np.empty(len(x), np.int64), np.empty(len(x), np.int64)
-    found = np.empty((len(x), 6))
+    found = np.empty((len(x), 8))
     rank = alive = count = open_before = 0
     for slab in range(last):
         entered = rank
@@ -76,40 +113,51 @@ def _sweep(x: Array, y: Array, counted: int, tolerance: float) -> Array:
             size += 1
         alive, winding, open_now, match = size, 0, 0, 0
         for i in range(alive - 1):
-            if active[i] < 2 * counted:
+            if not first_line <= active[i] < first_bridge:
                 winding += -1 if active[i] % 2 else 1
             if winding <= 0 or max(left[i + 1] - left[i], right[i + 1] - right[i]) <= tolerance:
                 continue
             while match < open_before and found[before[match], 4] < left[i] - tolerance:
                 match += 1
             piece = (columns[slab], columns[slab + 1], left[i], left[i + 1], right[i], right[i + 1])
-            joins = match < open_before and _continues(found[before[match]], piece, tolerance)
+            joins, lost = match < open_before, (0.0, 0.0)
+            if joins:
+                joins, lost = _continues(found[before[match]], piece, tolerance)
             for end in order[entered : rank if joins else entered]:  # an upright segment parts them
                 if column[end ^ 1] == slab:
                     joins &= min(y[end], left[i + 1]) - max(y[end ^ 1], left[i]) <= tolerance
             if joins:
                 index, match = before[match], match + 1
                 found[index, 1], found[index, 4], found[index, 5] = piece[1], piece[4], piece[5]
+                found[index, 6], found[index, 7] = lost
             else:
                 if count == len(found):
                     found = _doubled(found)
                 index, count = count, count + 1
                 for j in range(6):
                     found[index, j] = piece[j]
+                found[index, 6] = found[index, 7] = 0.0
             now[open_now], open_now = index, open_now + 1
         before, now, open_before = now, before, open_now
     return found[:count]
 
 
 @kernel()
-def _continues(old: Array, new: tuple[float, ...], tolerance: float) -> bool:
-    """Say whether two trapezoids, side by side, make one."""
-    share = (old[1] - old[0]) / (new[1] - old[0])
+def _continues(
+    old: Array, new: tuple[float, ...], tolerance: float
+) -> tuple[bool, tuple[float, float]]:
+    """Say whether two trapezoids, side by side, make one, and what its lower and upper sides lose.
+
+    Each side's loss is the area between it and the outline. It is summed over all joins, since a
+    side that follows a curve in short steps would otherwise drift away from it.
+    """
+    length, joins, lost = new[1] - old[0], True, (0.0, 0.0)
     for j in (2, 3):
-        straight = old[j] + share * (new[j + 2] - old[j])
-        if max(abs(straight - old[j + 2]), abs(straight - new[j])) > tolerance / 4:
-            return False
-    return True
+        straight = old[j] + (old[1] - old[0]) / length * (new[j + 2] - old[j])
+        lost = lost[1], old[j + 4] + (straight - old[j + 2]) * length / 2
+        gap = max(abs(straight - old[j + 2]), abs(straight - new[j]), abs(lost[1]) / length)
+        joins &= gap <= tolerance / 4
+    return joins, lost
 
 
 @kernel()

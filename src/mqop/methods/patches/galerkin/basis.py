@@ -13,10 +13,9 @@ from scipy.linalg.lapack import dpotrf, dsygvx, dtrtri
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop._base.jit import kernel
-from mqop.geometry.search.triples import cross, dot
+from mqop.geometry.search.triples import cross, dot, minus, row
 from mqop.geometry.wording import show
 from mqop.methods.patches.cutting.patch import Patch
-from mqop.methods.patches.cutting.polygons import minus, row
 from mqop.methods.patches.galerkin.monomials import (
     INDEX,
     LOWER,

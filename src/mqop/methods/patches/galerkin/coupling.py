@@ -15,8 +15,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
 from mqop._base.threads import in_parallel
-from mqop.geometry.search.triples import cross, dot
-from mqop.methods.patches.cutting.polygons import minus, row, unit
+from mqop.geometry.search.triples import cross, dot, minus, row, unit
 from mqop.methods.patches.galerkin.basis import LocalBasis
 from mqop.methods.patches.galerkin.interfaces import Interfaces
 from mqop.methods.patches.galerkin.monomials import (

@@ -7,8 +7,8 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
-from mqop.geometry.search.triples import cross, dot
-from mqop.methods.patches.cutting.polygons import NONE, Polygons, minus, row
+from mqop.geometry.search.triples import cross, dot, minus, row
+from mqop.methods.patches.cutting.polygons import NONE, Polygons
 
 _MOST_CORNERS = 128  # of an overlap; a polygon gains at most one corner from each cut
 

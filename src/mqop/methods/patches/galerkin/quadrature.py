@@ -9,10 +9,10 @@ from numpy.polynomial.legendre import leggauss, legvander
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
 from mqop.geometry.search.kd_tree import KDTree
-from mqop.geometry.search.triples import cross
+from mqop.geometry.search.triples import cross, row
 from mqop.geometry.search.triples import dot as scalar
 from mqop.geometry.vectors import dot, norm
-from mqop.methods.patches.cutting.polygons import Polygons, row
+from mqop.methods.patches.cutting.polygons import Polygons
 
 MOST_POINTS = 12  # along one side of a cell
 _GAUSS = np.zeros((2, MOST_POINTS + 1, MOST_POINTS))
