@@ -18,9 +18,11 @@ from mqop.methods.patches.cutting.trapezoids import fill
 # The corners that lie farthest along these directions stand for a patch's convex hull.
 _COMPASS = np.array([step for step in product((-1.0, 0.02, 1.0), repeat=3) if 1 in np.abs(step)])
 _DEEP = 0.03  # a wall intrudes if about this share of the patch lies beyond its plane
-# Rays from each wall that look for a pocket, and that measure one. With the few, its area varies
-# threefold with the numbering of the polygons, which rounding decides.
-_SEEKING_RAYS, _POCKET_RAYS = 4, 16
+# A pocket is measured by at least this many rays from each intruding wall, and this many in all.
+# The search ends after this share of them, if none has found a pocket.
+_RAYS_EACH, _RAYS, _SEEKING = 16, 1024, 0.25
+_FACING = -0.5  # walls face each other if the cosine between their normals is below this
+_SMALL_PART = 0.25  # a pocket holds less than this share of its patch
 _PARALLEL = 1 - 1e-4  # a wall nearly lies in a plane if the cosine between them is above this,
 _WARP = 3e-4  # and it is no farther from it than this share of the patch's length
 _LEAK, _CRACKS = 1e-4, 30  # a share of the area, and a width in tolerances, that a surface may lack
@@ -105,17 +107,9 @@ class Patch:
         if not len(casters):
             return 0.0
         surface = polygons.points, polygons.starts, polygons.normals, centroids
-        close, area, volume = np.sqrt(areas[casters].sum()) / 2, 0.0, 0.0
-        for turn in range(_POCKET_RAYS):
-            if turn == _SEEKING_RAYS and not area:
-                break
-            hits, lengths = cast(*surface, casters, direction(turn), turn, tolerance)
-            facing = np.sum(polygons.normals[hits] * polygons.normals[casters], axis=1) < -0.5
-            facing &= (hits != NONE) & (polygons.facets[hits] != NONE)
-            facing &= deep[hits] | (lengths < close)
-            area += areas[casters[facing]].sum() / _POCKET_RAYS
-            volume += areas[casters[facing]] @ lengths[facing] / _POCKET_RAYS
-        return area if volume < self.volume / 4 else 0.0
+        walls, close = polygons.facets != NONE, np.sqrt(areas[casters].sum()) / 2
+        area, volume = _facing(*surface, areas, casters, walls, deep, close, tolerance)
+        return area if volume < _SMALL_PART * self.volume else 0.0
 
 
 def patches_in(polygons: Polygons, planes: Array, fluid: int, tolerance: float) -> list[Patch]:
@@ -192,6 +186,34 @@ def _cut(patch: Patch, plane: Array, links: Iterator[int], tolerance: float) -> 
         planes = np.concatenate([patch.planes, bound[None]])
         parts += patches_in(join([side, lid]), planes, patch.fluid, tolerance)
     return parts
+
+
+@kernel()
+def _facing(
+    points: Array,
+    starts: Array,
+    normals: Array,
+    centroids: Array,
+    areas: Array,
+    casters: Array,
+    walls: Array,
+    deep: Array,
+    close: float,
+    tolerance: float,
+) -> tuple[float, float]:
+    """Return the casters' area that faces `deep` or `close` walls, and the volume before it."""
+    turns, area, volume = max(_RAYS_EACH, _RAYS // len(casters)), 0.0, 0.0
+    for turn in range(turns):
+        if turn >= _SEEKING * turns and not area:
+            break
+        ray = direction(turn)
+        hits, lengths = cast(points, starts, normals, centroids, casters, ray, turn, tolerance)
+        for r in range(len(casters)):
+            i, j = casters[r], hits[r]
+            facing = j != NONE and walls[j] and dot(row(normals, i), row(normals, j)) < _FACING
+            if facing and (deep[j] or lengths[r] < close):
+                area, volume = area + areas[i] / turns, volume + areas[i] * lengths[r] / turns
+    return area, volume
 
 
 @kernel()
