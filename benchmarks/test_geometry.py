@@ -5,7 +5,7 @@ import pytest
 from solids import torus
 
 import mqop
-from mqop.geometry.mesh.edges import feature_edges
+from mqop.geometry.mesh.creases import find_creases
 
 TUBE = 0.3
 QUERIES = 100_000
@@ -55,5 +55,5 @@ def test_distances(record, ring):
 
 
 def test_feature_edges(record, ring):
-    record.time(lambda: feature_edges(ring.surface), rounds=1, warm_up=False)
-    assert not feature_edges(ring.surface)
+    record.time(lambda: find_creases(ring.surface), rounds=1, warm_up=False)
+    assert not find_creases(ring.surface)

@@ -10,14 +10,14 @@ from mqop._base.errors import InputError
 from mqop.cli.starter import starter_case
 from mqop.geometry import Domain
 from mqop.geometry.groups import Group, VolumeGroup
-from mqop.geometry.mesh.edges import feature_edges
+from mqop.geometry.mesh.creases import find_creases
 from mqop.geometry.partition import BOUNDARY, OPEN, SHEET
 from mqop.geometry.wording import scale_hint, show
 from mqop.io.domains import read_domain
 from mqop.io.results.atomic import atomic_path
 
 _SCALE_REMEDY = "use --scale 0.001, and scale = 0.001 in the case file"
-_EDGES_SHOWN = 10
+_CREASES_SHOWN = 10
 _ABOVE, _BELOW = (25, -55), (-25, 125)  # elevation and azimuth, in degrees
 _KINDS = {
     BOUNDARY: "",
@@ -41,7 +41,7 @@ def run(arguments: Namespace) -> int:
         lines = starter_case(domain, arguments.mesh, options, hint)
     else:
         lines = [f"{arguments.mesh}", *_shape(domain), *_groups(domain), *_volumes(domain)]
-        lines += _edges(domain)
+        lines += _creases(domain)
         lines += ["", "Repairs" if domain.repairs else "Repairs: none"]
         lines += [f"  {repair}" for repair in domain.repairs]
         lines += ["", hint] if hint else []
@@ -117,20 +117,20 @@ def _table(rows: Sequence[Sequence[str]], alignments: str) -> Iterator[str]:
         yield "".join(f"  {text:{side}{width}}" for text, side, width in cells).rstrip()
 
 
-def _edges(domain: Domain) -> Iterator[str]:
+def _creases(domain: Domain) -> Iterator[str]:
     yield ""
     if domain.surface is None:
         yield "Sharp edges: a point cloud does not show them."
         return
-    edges = feature_edges(domain.surface)
-    inward = sorted((edge for edge in edges if edge.angle > np.pi), key=lambda edge: -edge.length)
-    yield f"Sharp edges: {len(edges) - len(inward)} convex, {len(inward)} re-entrant"
-    for edge in inward[:_EDGES_SHOWN]:
-        start, stop = edge.points[[0, -1]].round(6 - int(np.log10(domain.diameter)))
-        path = f"a loop through {show(start)}" if edge.closed else f"{show(start)} to {show(stop)}"
-        yield f"  {np.degrees(edge.angle):.0f}°, {edge.length:.4g} m long, {path}"
-    if len(inward) > _EDGES_SHOWN:
-        yield f"  and {len(inward) - _EDGES_SHOWN} more re-entrant ones"
+    creases = find_creases(domain.surface)
+    inward = sorted((line for line in creases if line.angle > np.pi), key=lambda line: -line.length)
+    yield f"Sharp edges: {len(creases) - len(inward)} convex, {len(inward)} re-entrant"
+    for line in inward[:_CREASES_SHOWN]:
+        start, stop = line.points[[0, -1]].round(6 - int(np.log10(domain.diameter)))
+        path = f"a loop through {show(start)}" if line.closed else f"{show(start)} to {show(stop)}"
+        yield f"  {np.degrees(line.angle):.0f}°, {line.length:.4g} m long, {path}"
+    if len(inward) > _CREASES_SHOWN:
+        yield f"  and {len(inward) - _CREASES_SHOWN} more re-entrant ones"
 
 
 def _save_picture(domain: Domain, path: Path) -> None:

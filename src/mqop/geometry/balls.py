@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mqop._base.checks import Array, as_positive
 from mqop.geometry.boxes import as_point
 from mqop.geometry.domain import Domain, check_extent
+from mqop.geometry.indexing import edges_of, side_ends
 from mqop.geometry.sampling.sequences import stream
 from mqop.geometry.surface import Surface
 from mqop.geometry.vectors import norm, unit
@@ -38,11 +39,10 @@ def icospheres(subdivisions: int) -> tuple[Array, list[Array]]:
     adjacent = norm(corners - np.roll(corners, 1, axis=1)).max(axis=1) < _EDGE
     levels = [np.where(np.linalg.det(corners)[:, None] > 0, trios, trios[:, ::-1])[adjacent]]
     for _ in range(subdivisions):
-        sides = np.sort(np.stack([levels[-1], np.roll(levels[-1], -1, axis=1)], 2), axis=2)
-        edges, index = np.unique(sides.reshape(-1, 2), axis=0, return_inverse=True)
-        six = np.column_stack([levels[-1], len(vertices) + index.reshape(-1, 3)])
+        (edges, order), (start, end) = edges_of(levels[-1]), side_ends(levels[-1])
+        six = np.column_stack([levels[-1], len(vertices) + edges.reshape(-1, 3)])
         levels.append(six[:, [0, 3, 5, 1, 4, 3, 2, 5, 4, 3, 4, 5]].reshape(-1, 3))
-        vertices = np.concatenate([vertices, unit(vertices[edges].sum(axis=1))])
+        vertices = np.concatenate([vertices, unit(vertices[start] + vertices[end])[order[::2]]])
     return vertices, levels
 
 

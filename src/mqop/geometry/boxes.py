@@ -100,7 +100,7 @@ class Box(Domain):
         return self._on_sides([stream(distribution, 2, rng)(np.arange(count)) for count in counts])
 
     def _grid_nodes(self, n: int) -> Nodes:
-        """Use the centres of cells and of their outer faces, so that no node is on an edge."""
+        """Use the centres of cells and of their outer faces, so that no node is on a crease."""
         h = matched_spacing(n, self.volume, self.area)
         # A side shorter than h still takes one cell, so wider spacings are tried too.
         trials = self._size / (h * _SPACINGS)[:, None]

@@ -17,9 +17,9 @@ from mqop.geometry.wording import counted
 
 _FEWEST = 12  # the corners of an icosahedron: fewer points give no usable normals
 _CHUNK = 1 << 15  # points tested at a time, which bounds the memory
-_VOTERS = 12  # tangent planes in an inside test: two rings of neighbours reach over an edge
+_VOTERS = 12  # tangent planes in an inside test: two rings of neighbours reach over a crease
 _COPLANAR = 1e-7  # a cloud thinner than this share of its length is a plane rounded to float32
-# Of this many interior points, this share must test as inside. Those near edges may fail.
+# Of this many interior points, this share must test as inside. Those near creases may fail.
 _CHECKED, _MOSTLY = 2000, 0.8
 # The normals of a closed surface, weighted by area, sum to zero. A cube without a side gives 0.2.
 _OPENING = 0.1

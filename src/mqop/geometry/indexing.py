@@ -1,4 +1,9 @@
-"""Find connected sets and matching sides in large index arrays."""
+"""Find connected sets and matching sides in large index arrays.
+
+A *side* belongs to one triangle: side ``3f + i`` runs from corner i of face f to the next. An
+*edge* is a pair of vertices, on which the sides of several triangles may lie. A line along which a
+wall really bends is a *crease*.
+"""
 
 from collections.abc import Sequence
 
@@ -20,8 +25,17 @@ def components(count: int, a: Array, b: Array) -> Array:
     return root
 
 
+def edges_of(triangles: Array) -> tuple[Array, Array]:
+    """Return the ``(3F,)`` number of each side's edge, and the sides in the order of those."""
+    start, end = side_ends(triangles.astype(np.int64, copy=False))
+    keys = np.minimum(start, end) * (int(start.max()) + 1) + np.maximum(start, end)
+    order = np.argsort(keys, kind="stable")
+    keys[order] = np.cumsum(np.diff(keys[order], prepend=-1) > 0) - 1
+    return keys, order
+
+
 def pair_sides(triangles: Array) -> tuple[Array, Array, Array]:
-    """Match the sides of triangles. Side ``3f + i`` runs from corner i of face f to the next.
+    """Match the sides of triangles.
 
     Returns
     -------
@@ -30,15 +44,18 @@ def pair_sides(triangles: Array) -> tuple[Array, Array, Array]:
     sharing : (3F,) ndarray
         The number of sides on each side's edge: two on a plain closed surface.
     """
-    start, end = side_ends(triangles)
-    keys = np.minimum(start, end) * (int(start.max()) + 1) + np.maximum(start, end)
-    order = np.argsort(keys, kind="stable")
-    keys = keys[order]
-    counts = np.diff(np.flatnonzero(np.r_[True, keys[1:] != keys[:-1], True]))
-    sharing = np.empty(len(keys), np.intp)
-    sharing[order] = np.repeat(counts, counts)
+    edges, order = edges_of(triangles)
+    sharing = np.bincount(edges)[edges]
     even = order[sharing[order] % 2 == 0]
     return even[::2], even[1::2], sharing
+
+
+def twin_sides(triangles: Array) -> Array:
+    """Return for each side the one other side on its edge, or -1 if there are more or none."""
+    first, second, sharing = pair_sides(triangles)
+    twins = np.full(len(sharing), -1)
+    twins[first], twins[second] = second, first
+    return np.where(sharing == 2, twins, -1)
 
 
 def side_ends(triangles: Array) -> tuple[Array, Array]:

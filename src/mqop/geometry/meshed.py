@@ -77,7 +77,7 @@ class MeshDomain(Domain):
     def mesh_nodes(self) -> Nodes:
         """Return the vertices of the volume mesh, with those that second-order cells add.
 
-        On a smooth wall a vertex takes the mean normal of its faces. On an edge it takes the normal
+        On a smooth wall a vertex takes the mean normal of its faces. On a crease it takes that
         of the one face whose condition it is given, since a mean would belong to neither wall.
         """
         if self.cells is None:

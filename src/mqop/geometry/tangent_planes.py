@@ -25,7 +25,7 @@ _WITNESSES, _POOLINGS = 6, 8
 _START_SLOPE, _REWEIGHTINGS = 0.5, 4
 # The term in w² makes spheres and pipes exact. It is damped, since flat data leave it free.
 _DAMPING = np.diag([1e-12] * 5 + [1e-6])
-_MOST = 0.8  # the share of the neighbours that a fit is judged by; the rest may be over an edge
+_MOST = 0.8  # the share of the neighbours that a fit is judged by; the rest may be over a crease
 # A wall is plane if this many neighbours lie on it to float32's rounding, and no quadric comes
 # within this share of the reach of them all.
 _ON_PLANE, _PLANE_SLOPE, _NO_QUADRIC = 8, 1e-5, 0.03
@@ -38,7 +38,7 @@ def estimate_normals(boundary: Array, interior: Array) -> Array:
     fits = [_fit(boundary[part] - boundary[part[:, :1]]) for part in parts]
     slopes, curvatures, misfits = map(np.concatenate, zip(*fits, strict=True))
     chosen = []
-    # A fit beside an edge straddles two walls. That of a neighbour further from it is better.
+    # A fit beside a crease straddles two walls. That of a neighbour further from it is better.
     for part in parts:
         offsets = boundary[part[:, :1]] - boundary[part]
         bends = np.einsum("nkij,nkj->nki", curvatures[part], offsets)

@@ -11,7 +11,7 @@ from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop.geometry import Domain, Surface
 from mqop.geometry.clouds import Cloud
-from mqop.geometry.mesh.edges import feature_edges
+from mqop.geometry.mesh.creases import find_creases
 from mqop.geometry.sampling.quadrature import SurfaceSamples, sample_surface
 from mqop.geometry.sampling.resolution import Resolution
 from mqop.geometry.vectors import dot
@@ -165,8 +165,8 @@ class Walls:
     def re_entrant(self) -> bool:
         """Whether an edge of the boundary sticks into the domain, making the field singular."""
         surface = self.domain.surface
-        edges = [] if surface is None else feature_edges(surface)
-        return any(edge.angle > _RE_ENTRANT for edge in edges)
+        creases = [] if surface is None else find_creases(surface)
+        return any(crease.angle > _RE_ENTRANT for crease in creases)
 
     @cached_property
     def concave(self) -> bool:

@@ -9,7 +9,7 @@ from mesh_files import areas, read, volume_groups
 
 from mqop import InputError, read_domain
 from mqop.geometry.mesh.assembly import mesh_domain
-from mqop.geometry.mesh.edges import feature_edges
+from mqop.geometry.mesh.creases import find_creases
 from mqop.io.meshes import read_mesh
 
 
@@ -119,7 +119,7 @@ def test_second_order_cells(gmsh, tmp_path, shape, suffix):
         domain = read_domain(save(gmsh, tmp_path / f"a.{suffix}", **options))
         assert any(kind.startswith(shape) for kind, _ in domain.cells[1])
         assert domain.volume == pytest.approx(2 * np.pi, rel=1e-3)
-        assert [edge.closed for edge in feature_edges(domain.surface)] == [True, True]
+        assert [edge.closed for edge in find_creases(domain.surface)] == [True, True]
 
 
 @pytest.mark.parametrize("around", [10, 12, 16, 30])
@@ -127,7 +127,7 @@ def test_a_coarse_unstructured_pipe_has_only_its_rims(gmsh, tmp_path, around):
     pipe(gmsh, 6)
     size = 2 * np.pi / around * 1.001
     domain = read_domain(save(gmsh, tmp_path / "a.stl", 2, MeshSizeMin=size, MeshSizeMax=size))
-    assert [edge.closed for edge in feature_edges(domain.surface)] == [True, True]
+    assert [edge.closed for edge in find_creases(domain.surface)] == [True, True]
 
 
 def test_flat_and_third_order_meshes_are_refused(gmsh, tmp_path):
@@ -148,7 +148,7 @@ def test_step_solids_are_united_in_silence(gmsh, tmp_path, capfd):
     assert capfd.readouterr() == ("", "")
     assert domain.volume == pytest.approx(16 + 2 * np.pi, rel=1e-4)
     assert sum(group.area for group in domain.groups.values()) == pytest.approx(domain.area)
-    assert sum(edge.angle > np.pi for edge in feature_edges(domain.surface)) == 1
+    assert sum(edge.angle > np.pi for edge in find_creases(domain.surface)) == 1
 
 
 def labelled(path, entity, labels):

@@ -5,7 +5,7 @@ from itertools import count
 import numpy as np
 import pytest
 from ducts import duct
-from everyday import baffled_duct, block, domain_of, perforated, random_room
+from everyday import baffled_duct, block, domain_of, perforated, pillar_room, random_room
 from solids import cube, join, solid, torus
 
 import mqop
@@ -88,3 +88,13 @@ def test_moments_of_a_ring_match_a_dense_sample():
     local = (points - patch.center) @ patch.frame.T
     sampled = [np.prod(local**powers, axis=1).mean() for powers in POWERS[:35]]
     assert volume_moments(patch, 4) / domain.volume == pytest.approx(sampled, abs=1e-2)
+
+
+def test_the_nearest_singular_line_is_on_a_corner_of_the_pillar():
+    lines = whole(domain_of(pillar_room()))[0].singular_lines
+    points = np.random.default_rng(0).uniform([0, 0, -1], [5, 4, 4], (200, 3))
+    feet, segments = lines.nearest(points)
+    x, y, z = points.T
+    expected = [np.where(x < 2.75, 2.5, 3), np.where(y < 2.05, 1.8, 2.3), z.clip(0, 2.7)]
+    assert feet == pytest.approx(np.transpose(expected))
+    assert np.abs(lines.tangents[segments, 2]) == pytest.approx(1)

@@ -1,129 +1,162 @@
-"""Tell the real edges of a wall from the edges between the facets of a curved one."""
+"""The lines along which a wall bends."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop.geometry.indexing import components
-from mqop.geometry.vectors import dot
+from mqop.geometry.indexing import pair_sides, side_ends
+from mqop.geometry.mesh.bends import SHARP, real_bends
+from mqop.geometry.surface import Surface
+from mqop.geometry.vectors import diameter_of, dot, norm, unit
 
-# Between the 36° of a pipe with ten facets and the 45° of a chamfer.
-SHARP = np.radians(40)
-# The irregular triangles of a coarsely meshed pipe bend by up to this much here and there.
-_CERTAIN = np.radians(65)
-# At a smaller bend the field's exponent is within 5% of a flat wall's.
-_SLIGHT = np.radians(8)
-# A facet is exactly plane in a CAD export, and only roughly so in an unstructured mesh.
-_COPLANAR = np.radians([0.5, 4])
-# The bends to both sides of a facet's edge are at least this share of its own. The last bend of a
-# fillet is half of the others.
-_LIKENESS = 0.25
-_BORDERS = 8
+_PIECES = 8
+# The angle along one crease may vary by this much. The facets beside the rim of a coarse pipe tilt
+# by up to half of it each way.
+_ANGLE_RANGE = np.radians(35)
+# Points that stray less than this share of the size from a line are on it; STL keeps float32.
+_STRAIGHT = 1e-6
 
 
-def creases(bends: Array, faces: Array, ends: Array, directions: Array) -> Array:
-    """Return a mask of the edges at which the wall really bends.
+@dataclass(frozen=True, eq=False)
+class Crease:
+    """A smooth chain of edges.
 
-    A shallow bend is a facet's if the wall goes on bending in the same way to both sides of it. It
-    is not real either if it leads nowhere: real edges close up or end on other edges.
-
-    Parameters
+    Attributes
     ----------
-    bends : (E,) ndarray
-        The interior angle less π.
-    faces, ends : (E, 2) ndarray
-        The two faces and the two vertices of each edge.
-    directions : (E, 3) ndarray
-        Unit vectors along the edges.
+    points : (m, 3) ndarray
+        A polyline whose vertices lie on the crease. A closed loop repeats its first point.
+    angle : float
+        The mean interior angle, in radians. Above π the crease is re-entrant.
+    closed : bool
+    length : float
     """
-    size = np.abs(bends)
-    real = size > _SLIGHT
-    doubtful = np.flatnonzero(real & (size < _CERTAIN))
-    if not len(doubtful):
-        return real
-    verdicts = [_judge(doubtful, bends, faces, directions, level) for level in _COPLANAR]
-    found = np.zeros((3, len(bends)), bool)
-    found[:, doubtful] = verdicts[0]
-    found[0, doubtful] |= verdicts[1][0]
-    edges = np.flatnonzero(real & ~found[0])
-    _, on_curve, framed = found[:, edges]
-    shallow = size[edges] < SHARP
-    certain = ~shallow & ~on_curve
-    # The irregular triangles of a curved wall offer many shallow paths from one rim to another.
-    touches = np.isin(ends[edges], ends[edges[certain]]) & (framed | ~(shallow & on_curve))[:, None]
-    real[:] = False
-    real[edges] = _held(touches.ravel(), framed, ends[edges], directions[edges], bends[edges])
-    return real
+
+    points: Array
+    angle: float
+    closed: bool
+    length: float
 
 
-def _judge(
-    doubtful: Array, bends: Array, faces: Array, directions: Array, coplanar: float
-) -> Array:
-    """Join nearly coplanar faces into plates, and compare each edge with its plates' borders.
+def find_creases(surface: Surface) -> list[Crease]:
+    """Return the lines along which the wall really bends.
 
-    The rows say whether it is a facet's edge, whether both plates have gentle borders, and
-    whether both have sharp ones.
+    Chains break at corners, at junctions, and where the angle changes.
     """
-    size = np.abs(bends)
-    plates = components(int(faces.max()) + 1, *faces[size < coplanar].T)[faces]
-    soft = np.flatnonzero((size >= coplanar) & (size < SHARP))
-    others = _borders(plates, soft, size, plates[doubtful])
-    pairs = plates.min(axis=1) * (int(plates.max()) + 1) + plates.max(axis=1)
-    own = doubtful[:, None, None]
-    # The share of each edge's own bend that a border of its plates adds in the same direction.
-    shares = bends[others] / bends[own] * dot(directions[others], directions[own]) ** 2
-    shares *= (others >= 0) & (pairs[others] != pairs[own])
-    amid = np.zeros(len(bends), bool)
-    amid[doubtful] = (shares.clip(0).sum(axis=2) > _LIKENESS).all(axis=1)
-    # The first and last edges of a row of facets have such a neighbour to one side only.
-    beside = ((shares > _LIKENESS) & amid[others]).any(axis=(1, 2)) & (size[doubtful] < SHARP)
-    framed = np.isin(plates[doubtful], plates[size >= SHARP]).all(axis=1)
-    return np.array([amid[doubtful] | beside, (others[:, :, 0] >= 0).all(axis=1), framed])
+    sides = _paired_sides(surface)
+    faces = sides // 3
+    ends = np.column_stack([vertices[sides[:, 0]] for vertices in side_ends(surface.triangles)])
+    directions = unit(surface.vertices[ends[:, 1]] - surface.vertices[ends[:, 0]])
+    if surface.curved:
+        left, right = (_along(surface, side, np.array([0.5]))[1][:, 0] for side in sides.T)
+    else:
+        normals = surface.locate(np.arange(len(surface.triangles)), np.eye(3)[:1])[1]
+        left, right = normals[faces[:, 0]], normals[faces[:, 1]]
+    bends = np.arctan2(dot(np.cross(right, left), directions), dot(left, right))
+    del left, right
+    chosen = real_bends(bends, faces, ends, directions)
+    sides, ends, angles = sides[chosen], ends[chosen], np.pi + bends[chosen]
+
+    steps = np.linspace(0, 1, _PIECES + 1 if surface.curved else 2)
+    points = _along(surface, sides[:, 0], steps)[0]
+    leaving = unit(points[:, [1, -2]] - points[:, [0, -1]])
+    straight = _STRAIGHT * diameter_of(surface.vertices)
+    creases = []
+    for chain, closed in _chains(_links(ends, leaving, angles), angles):
+        index, backward = np.divmod(chain, 2)
+        along = np.where(backward[:, None], np.arange(len(steps))[::-1], np.arange(len(steps)))
+        creases.append(_crease(points[index[:, None], along], angles[index], closed, straight))
+    return creases
 
 
-def _borders(plates: Array, soft: Array, size: Array, wanted: Array) -> Array:
-    """Return, for each wanted plate, an edge of each of its strongest soft borders; -1 pads."""
-    distinct, rows = np.unique(wanted, return_inverse=True)
-    plate, other, edge = plates[soft].ravel(), plates[soft, ::-1].ravel(), np.repeat(soft, 2)
-    chosen = np.flatnonzero(np.isin(plate, distinct))
-    pairs = plate[chosen] * (int(plates.max()) + 1) + other[chosen]
-    chosen = chosen[np.unique(pairs, return_index=True)[1]]
-    chosen = chosen[np.lexsort((-size[edge[chosen]], plate[chosen]))]
-    plate, edge = plate[chosen], edge[chosen]
-    rank = np.arange(len(plate)) - np.searchsorted(plate, plate)
-    table = np.full((len(distinct), _BORDERS), -1)
-    top = rank < _BORDERS
-    table[np.searchsorted(distinct, plate[top]), rank[top]] = edge[top]
-    return table[rows.reshape(wanted.shape)]
+def _paired_sides(surface: Surface) -> Array:
+    """Return the ``(E, 2)`` sides that bound a wedge of the domain together."""
+    first, second, sharing = pair_sides(surface.triangles)
+    sides = np.column_stack([first, second])
+    start, end = side_ends(surface.triangles)
+    crowded = defaultdict(list)
+    for row in np.flatnonzero(sharing[first] > 2):
+        crowded[frozenset((start[first[row]], end[first[row]]))].append(row)
+    # Where parts touch along an edge, each face is paired with the next one around it.
+    for rows in crowded.values():
+        around = sides[rows].ravel()
+        origin = surface.vertices[start[around[0]]]
+        axis = unit(surface.vertices[end[around[0]]] - origin)
+        tips = surface.vertices[surface.triangles[around // 3, (around + 2) % 3]] - origin
+        spokes = np.cross(axis, tips)
+        turns = np.arctan2(np.cross(spokes, spokes[0]) @ axis, spokes @ spokes[0]) % (2 * np.pi)
+        turns[0] = 0
+        sides[rows] = around[np.argsort(turns)].reshape(-1, 2)
+    return sides
 
 
-def _held(anchored: Array, framed: Array, ends: Array, directions: Array, bends: Array) -> Array:
-    """Return the edges that are left when those with a free end are removed, again and again.
+def _along(surface: Surface, sides: Array, steps: Array) -> tuple[Array, Array]:
+    """Return ``(n, s, 3)`` points and normals at the same shares of the way along each side."""
+    faces, corners = np.divmod(np.repeat(sides, len(steps)), 3)
+    shares = np.tile(steps, len(sides))[:, None]
+    places = (1 - shares) * np.eye(3)[corners] + shares * np.eye(3)[(corners + 1) % 3]
+    points, normals, _ = surface.locate(faces, places)
+    return points.reshape(-1, len(steps), 3), normals.reshape(-1, len(steps), 3)
 
-    Ends 2e and 2e + 1 belong to edge e. An end is held if it is `anchored` or has a smooth
-    continuation. Between `framed` plates, which have sharp edges of their own as the sides of a
-    hipped roof do, any other such edge holds it.
-    """
-    vertices = ends.ravel()
+
+def _links(ends: Array, leaving: Array, angles: Array) -> Array:
+    """Return the end that continues each end, or -1. End 2e starts edge e and 2e + 1 stops it."""
+    vertices, leaving = ends.ravel(), leaving.reshape(-1, 3)
     order = np.argsort(vertices, kind="stable")
-    a = np.concatenate([order[:-gap] for gap in range(1, _BORDERS)])
-    b = np.concatenate([order[gap:] for gap in range(1, _BORDERS)])
-    meet = vertices[a] == vertices[b]
-    a, b = np.r_[a[meet], b[meet]], np.r_[b[meet], a[meet]]
-    leaving = (directions[:, None] * [[1], [-1]]).reshape(-1, 3)
-    ratio = bends[a // 2] / bends[b // 2]
-    smooth = (-dot(leaving[a], leaving[b]) > np.cos(SHARP)) & (ratio > 0.5) & (ratio < 2)
-    holds = ~anchored[a] & (smooth | (framed[a // 2] & framed[b // 2]))
-    a, b = a[holds], b[holds]
+    a, b = order[np.bincount(vertices)[vertices[order]] == 2].reshape(-1, 2).T
+    smooth = -dot(leaving[a], leaving[b]) > np.cos(SHARP)
+    smooth &= np.abs(angles[a // 2] - angles[b // 2]) < _ANGLE_RANGE
+    links = np.full(len(vertices), -1)
+    links[a[smooth]], links[b[smooth]] = b[smooth], a[smooth]
+    return links
 
-    supports = np.bincount(a, minlength=len(vertices)) + anchored
-    held_by: list[list[int]] = [[] for _ in bends]
-    for end, edge in zip(a.tolist(), (b // 2).tolist(), strict=True):
-        held_by[edge].append(end)
-    kept = np.ones(len(bends), bool)
-    free = (np.flatnonzero(supports == 0) // 2).tolist()
-    while free:
-        if kept[edge := free.pop()]:
-            kept[edge] = False
-            supports[held_by[edge]] -= 1
-            free += [end // 2 for end in held_by[edge] if not supports[end]]
-    return kept
+
+def _chains(links: Array, angles: Array) -> Iterator[tuple[Array, bool]]:
+    """Yield each chain as the ends by which its edges are entered, and whether it is a loop."""
+    seen = np.zeros(len(angles), bool)
+    for start in [*np.flatnonzero(links < 0), *range(0, len(links), 2)]:
+        chain: list[int] = []
+        end, least, most = start, np.inf, -np.inf
+        while end >= 0 and not seen[end // 2]:
+            angle = angles[end // 2]
+            least, most = min(least, angle), max(most, angle)
+            if most - least > _ANGLE_RANGE:
+                yield np.array(chain), False
+                chain, least, most = [], angle, angle
+            seen[end // 2] = True
+            chain.append(end)
+            end = links[end ^ 1]
+        if chain:
+            yield np.array(chain), bool(end == chain[0])
+
+
+def _crease(points: Array, angles: Array, closed: bool, straight: float) -> Crease:
+    """Join the ``(n, s, 3)`` samples of consecutive edges."""
+    lengths = norm(np.diff(points, axis=1)).sum(axis=1)
+    line = np.concatenate([points[:, :-1].reshape(-1, 3), points[-1:, -1]])
+    if closed:
+        line[-1] = line[0]
+    angle = float(angles @ lengths / lengths.sum())
+    return Crease(line[_corners(line, straight)], angle, closed, float(lengths.sum()))
+
+
+def _off_line(points: Array, start: Array, stop: Array) -> Array:
+    direction, offsets = unit(stop - start), points - start
+    return norm(offsets - dot(offsets, direction)[..., None] * direction)
+
+
+def _corners(line: Array, straight: float) -> Array:
+    """Return the indices of the points that a polyline needs, by Douglas and Peucker's method."""
+    kept, spans = [0, len(line) - 1], [(0, len(line) - 1)]
+    while spans:
+        first, last = spans.pop()
+        if last - first > 1:
+            gaps = _off_line(line[first + 1 : last], line[first], line[last])
+            if gaps.max() > straight:
+                # On a run parallel to the chord every point ties, and only its ends are corners.
+                middle = first + 1 + int((gaps >= gaps.max() - 1e-3 * straight).argmax())
+                kept.append(middle)
+                spans += [(first, middle), (middle, last)]
+    return np.sort(kept)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.indexing import first_equal
-from mqop.geometry.indexing import pair_sides, side_ends
+from mqop.geometry.indexing import edges_of, pair_sides, side_ends
 from mqop.geometry.vectors import dot, norm
 
 # Each round halves the vertices along an edge, so this is ample. It ends the rare cycle among
@@ -35,8 +34,7 @@ def conform(
         triangles, sources = triangles[sound], sources[sound]
         if not len(triangles):
             break
-        start, end = side_ends(triangles)
-        edge = first_equal(np.sort(np.column_stack([start, end]), axis=1))
+        edge = edges_of(triangles)[0]
         stops = np.full(len(edge), -1)
         for sides, vertices in (
             _junctions(points, triangles, tolerance, bend),

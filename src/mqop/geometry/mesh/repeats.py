@@ -4,7 +4,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.indexing import first_equal
-from mqop.geometry.indexing import components, side_ends, sums
+from mqop.geometry.indexing import components, edges_of, side_ends, sums
 from mqop.geometry.mesh.orientation import plain_sides
 from mqop.geometry.vectors import dot, norm, unit
 from mqop.geometry.wording import counted
@@ -37,10 +37,10 @@ def between_bodies(points: Array, triangles: Array) -> Array:
     doubled = np.repeat(np.bincount(first)[faces] % 2 == 0, 3)
     if not doubled.any():
         return np.zeros(len(first), bool)
-    edge = first_equal(np.sort(np.column_stack(side_ends(triangles[faces])), axis=1))
+    edge, order = edges_of(triangles[faces])
     singles, pairs = (np.bincount(edge, mask)[edge] for mask in (~doubled, doubled))
-    within = np.flatnonzero(doubled & (singles == 0))
-    stretch = components(len(faces), within // 3, edge[within] // 3).repeat(3)
+    (linked,) = np.nonzero((np.diff(edge[order]) == 0) & (singles[order[1:]] == 0))
+    stretch = components(len(faces), order[linked] // 3, order[linked + 1] // 3).repeat(3)
     across = sums(edge, across_sides(points, triangles[faces]) * ~doubled[:, None])[edge]
     overlapping = norm(across) > singles * np.sqrt((1 + FOLDED) / 2)
     free = (singles % 2 == 1) | (singles + pairs == 1) | overlapping

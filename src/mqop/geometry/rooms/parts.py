@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.indexing import first_equal
-from mqop.geometry.indexing import components, consecutive, side_ends, sums
+from mqop.geometry.indexing import components, consecutive, side_ends, sums, twin_sides
 from mqop.geometry.mesh.orientation import agreeing, plain_sides
 from mqop.geometry.mesh.repeats import FOLDED, across_sides
 from mqop.geometry.vectors import dot, norm, unit
@@ -104,13 +103,9 @@ def _unfolded_sides(points: Array, triangles: Array) -> tuple[Array, Array]:
 
 def _neighbours(triangles: Array, labels: Array) -> Array:
     """Return the one side with the same label that runs back along each side, or -1."""
-    start, end = side_ends(triangles)
-    labels = np.repeat(labels, 3)
-    edge = first_equal(np.column_stack([np.minimum(start, end), np.maximum(start, end), labels]))
-    paired = (np.bincount(edge)[edge] == 2) & (start != start[edge])
-    neighbour = np.full(len(edge), -1)
-    neighbour[paired], neighbour[edge[paired]] = edge[paired], np.flatnonzero(paired)
-    return neighbour
+    own = np.unique(triangles * (labels.max() + 1) + labels[:, None], return_inverse=True)[1]
+    twins, starts = twin_sides(own.reshape(-1, 3)), triangles.ravel()
+    return np.where(starts != starts[twins], twins, -1)
 
 
 def _volumes(points: Array, triangles: Array, part: Array, on_rim: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.indexing import first_equal
-from mqop.geometry.indexing import pair_sides, side_ends
+from mqop.geometry.indexing import edges_of, pair_sides, side_ends
 from mqop.geometry.mesh.junctions import conform
 from mqop.geometry.mesh.repeats import retriangulated_copies
 from mqop.geometry.search.kd_tree import representatives
@@ -81,5 +81,4 @@ def _uncancelled(triangles: Array) -> Array:
 def _is_closed(triangles: Array) -> bool:
     """Say whether as many sides run along each edge one way as the other."""
     start, end = side_ends(triangles)
-    edge = first_equal(np.sort(np.column_stack([start, end]), axis=1))
-    return not np.bincount(edge, np.sign(end - start)).any()
+    return not np.bincount(edges_of(triangles)[0], np.sign(end - start)).any()

@@ -34,14 +34,14 @@ class Cover:
     Attributes
     ----------
     origin : (3,) ndarray
-    edges : (3, 3) ndarray
-        The edge vectors of one box, as rows.
+    spans : (3, 3) ndarray
+        The vectors that span one box, as rows.
     cells : (C, 3) ndarray
-        The position of each box, in edges from the origin. Near boxes are near in the list.
+        The position of each box, in spans from the origin. Near boxes are near in the list.
     """
 
     origin: Array
-    edges: Array
+    spans: Array
     cells: Array
 
     @classmethod
@@ -51,11 +51,11 @@ class Cover:
 
     @property
     def volume(self) -> float:
-        return len(self.cells) * float(norm(self.edges).prod())
+        return len(self.cells) * float(norm(self.spans).prod())
 
     def place(self, coordinates: Array) -> Array:
-        """Return the points at ``(n, 3)`` coordinates, which are measured in edges."""
-        return self.origin + coordinates @ self.edges
+        """Return the points at ``(n, 3)`` coordinates, which are measured in spans."""
+        return self.origin + coordinates @ self.spans
 
 
 def fit_cover(hull: Array, volume: float, reaches: Callable[[Array, float], Array]) -> Cover:
@@ -71,13 +71,13 @@ def fit_cover(hull: Array, volume: float, reaches: Callable[[Array, float], Arra
     if (upper - lower).prod() < cover.volume / 2:
         cover = Cover(cover.origin + lower @ axes, (upper - lower)[:, None] * axes, cover.cells)
     while volume < _WANTED_YIELD * cover.volume and 0 < len(cover.cells) < _MOST_CELLS:
-        lengths = norm(cover.edges)
+        lengths = norm(cover.spans)
         parts = np.where(lengths > _LONG * lengths.max(), 2, 1)
         children = np.array(list(product(*map(range, parts))))
         cells = (cover.cells[:, None] * parts + children).reshape(-1, 3)
-        finer = Cover(cover.origin, cover.edges / parts[:, None], cells)
+        finer = Cover(cover.origin, cover.spans / parts[:, None], cells)
         kept = reaches(finer.place(cells + 0.5), float(norm(lengths / parts)) / 2)
-        cover = Cover(finer.origin, finer.edges, cells[kept])
+        cover = Cover(finer.origin, finer.spans, cells[kept])
     return cover
 
 
@@ -115,7 +115,7 @@ def lattice(cover: Cover, accepts: Callable[[Array, float], Array], n: int, h: f
 
     ``accepts(points, margin)`` says which points lie at least `margin` inside the domain.
     """
-    lengths = norm(cover.edges)
+    lengths = norm(cover.spans)
     best = np.empty((0, 3))
     for _ in range(_CORRECTIONS):
         steps = lengths / np.maximum(np.round(lengths / h), 1) if len(cover.cells) == 1 else h
@@ -130,7 +130,7 @@ def lattice(cover: Cover, accepts: Callable[[Array, float], Array], n: int, h: f
 
 
 def _grid(cover: Cover, steps: Array) -> Array:
-    """Return the points ``(i + ½)·steps``, measured in edges, that fall in the boxes."""
+    """Return the points ``(i + ½)·steps``, measured in spans, that fall in the boxes."""
     first = np.ceil(cover.cells / steps - 0.5).astype(np.intp)
     shape = np.ceil((cover.cells + 1) / steps - 0.5).astype(np.intp) - first
     counts = shape.prod(axis=1)

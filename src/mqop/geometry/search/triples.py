@@ -6,6 +6,7 @@ from mqop._base.checks import Array
 from mqop._base.jit import kernel
 
 Vector = tuple[float, float, float]
+OBLIQUE = (0.5377, 0.6183, -0.5732)  # a direction that no drawn shape is likely to follow
 
 
 @kernel()

@@ -208,7 +208,7 @@ class Cutter:
             sums = np.cumsum(found.weights[rows[first:end]])
             steps = (np.arange(_SPOTS) + 0.5) / _SPOTS * sums[-1]
             chosen.append(rows[first + np.searchsorted(sums, steps)])
-        points, edges = found.points[np.array(chosen)], self._facets.edges
+        points, edges = found.points[np.array(chosen)], self._facets.singular_lines
         if len(edges):
             feet, pieces = edges.nearest(points.reshape(-1, 3))
             feet, pieces = feet.reshape(points.shape), pieces.reshape(-1, _SPOTS)

@@ -10,7 +10,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
 from mqop.geometry.search.polygons import distance_to_polygon, through_polygon
-from mqop.geometry.search.triples import Vector, add, cross, dot, minus, row, unit
+from mqop.geometry.search.triples import OBLIQUE, Vector, add, cross, dot, minus, row, unit
 from mqop.methods.patches.cutting.polygons import NONE, Polygons, measure
 
 _MOST_ROUNDS = 32
@@ -23,6 +23,8 @@ _THINNEST, _SKEW = 0.5, 0.25
 _CRACK, _INHERITED = 4, 4
 _ROUNDING = 1e-3  # in tolerances: the width of a crack that counts as none
 _SHEET = -0.99  # the cosine between the normals of a sheet's two sides is below this
+_OUTERMOST = 0.9  # a ray starts at most this share of the way from a centroid to a corner
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def connected_parts(polygons: Polygons, tolerance: float) -> list[Polygons]:
@@ -139,7 +141,7 @@ def _judge(
 @kernel()
 def direction(turn: int) -> Vector:
     """Return a term of Roberts's sequence, whose first terms spread evenly over a hemisphere."""
-    height, angle = (0.5 + 0.7548776662 * turn) % 1, 2 * np.pi * (0.1 + 0.5698402910 * turn)
+    height, angle = (0.5 + 0.7548776662 * turn) % 1, 2 * np.pi * 0.5698402910 * (turn + 1)
     radius = np.sqrt(1 - height * height)
     return radius * np.cos(angle), radius * np.sin(angle), height
 
@@ -170,13 +172,13 @@ def cast(
 
     All rays are parallel, so that sorting them along one axis finds those that meet a polygon.
     """
-    u = unit(cross(ray, (0.48, -0.6, 0.64)))
+    u = unit(cross(ray, OBLIQUE))
     v, size, base = cross(ray, u), len(casters), row(points, 0)
     origins, keys = np.empty((size, 3)), np.empty(size)
     for r in range(size):
         i = casters[r]
         corner = starts[i] + (turn + i) % (starts[i + 1] - starts[i])
-        share = 0.9 * ((0.618034 * (turn + 7 * i)) % 1.0)
+        share = _OUTERMOST * ((_GOLDEN * (turn + i * i)) % 1.0)
         for d in range(3):
             origins[r, d] = (1 - share) * centroids[i, d] + share * points[corner, d] - base[d]
         keys[r] = dot(row(origins, r), u)

@@ -7,8 +7,9 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
-from mqop.geometry.search.triples import cross, dot, minus, row, unit
-from mqop.methods.patches.cutting.polygons import NONE, Polygons
+from mqop.geometry.search.triples import add, dot, minus, row, unit
+from mqop.geometry.vectors import norm
+from mqop.methods.patches.cutting.polygons import NONE, Polygons, measure
 from mqop.methods.patches.cutting.trapezoids import fill
 
 
@@ -22,17 +23,20 @@ def merge(
     tolerance: float,
 ) -> Polygons:
     """Return each facet as trapezoids, or as its own triangles where those are fewer."""
-    counts = np.diff(starts)
-    facet = np.repeat(np.arange(len(counts)), counts)
-    sides = np.stack([corners, np.roll(corners, -1, axis=1)], axis=2)
-    points, ends, owners, merged = _fill_all(
-        sides, sizes, outer, members, starts, planes, tolerance
-    )
-    (plain,) = np.nonzero(~merged[facet])
-    points = np.concatenate([points, corners[members[plain]].reshape(-1, 3)])
-    ends = np.concatenate([ends, ends[-1] + 3 * np.arange(1, len(plain) + 1)])
-    owners = np.concatenate([owners, facet[plain]])
-    return Polygons(points, ends, planes[owners, :3], owners, np.full(len(owners), NONE))
+    facet, count = np.repeat(np.arange(len(planes)), np.diff(starts)), len(planes)
+    rows, side = np.nonzero(outer[members])
+    sides = np.ascontiguousarray(corners[members[rows, None], (side[:, None] + [0, 1]) % 3])
+    firsts = np.searchsorted(rows, starts)
+    points, ends, owners, merged = _fill_all(sides, firsts, starts, planes, tolerance)
+    # Triangles that overlap would lose area, and are kept as they are.
+    areas = np.bincount(owners, measure(points, ends, planes[owners, :3])[0], count)
+    lengths = np.bincount(facet[rows], norm(sides[:, 1] - sides[:, 0]), count)
+    merged &= np.abs(areas - np.bincount(facet, sizes[members])) < tolerance * lengths
+    kept = np.flatnonzero(np.concatenate([merged[owners], ~merged[facet]]))
+    points = np.concatenate([points, corners[members].reshape(-1, 3)])
+    ends = np.concatenate([ends, ends[-1] + 3 * np.arange(1, len(members) + 1)])
+    owners = np.concatenate([owners, facet])
+    return Polygons(points, ends, planes[owners, :3], owners, np.full(len(owners), NONE))[kept]
 
 
 @kernel()
@@ -53,7 +57,7 @@ def grow(
         size += 1
         total, base = (0.0, 0.0, 1e-150), row(corners[seed], 0)
         while at < size:
-            total = minus(total, minus((0.0, 0.0, 0.0), row(areas, members[at])))
+            total = add(total, 1.0, row(areas, members[at]))
             normal = unit(total)
             for twin in twins[members[at]]:
                 other = twin // 3
@@ -75,41 +79,21 @@ def grow(
 
 @kernel()
 def _fill_all(
-    sides: Array,
-    sizes: Array,
-    outer: Array,
-    members: Array,
-    starts: Array,
-    planes: Array,
-    tolerance: float,
+    sides: Array, firsts: Array, starts: Array, planes: Array, tolerance: float
 ) -> tuple[Array, Array, Array, Array]:
-    points, ends = np.empty((4 * len(members), 3)), np.zeros(len(members) + 1, np.int64)
-    owners, merged = np.empty(len(members), np.int64), np.zeros(len(planes), np.bool_)
-    outline, n = np.empty((3 * len(members), 2, 3)), 0
+    """Fill each facet's outline, and keep the trapezoids if they are fewer than its triangles."""
+    points, ends = np.empty((4 * starts[-1], 3)), np.zeros(starts[-1] + 1, np.int64)
+    owners, merged, n = np.empty(starts[-1], np.int64), np.zeros(len(planes), np.bool_), 0
     for facet in range(len(planes)):
-        if starts[facet + 1] - starts[facet] == 1:
-            continue
-        size, area, length = 0, 0.0, 0.0
-        for triangle in members[starts[facet] : starts[facet + 1]]:
-            area += sizes[triangle]
-            for side in range(3):
-                if outer[triangle, side]:
-                    for j in range(6):
-                        outline[size, j // 3, j % 3] = sides[triangle, side, j // 3, j % 3]
-                    step = minus(row(outline[size], 1), row(outline[size], 0))
-                    size, length = size + 1, length + np.sqrt(dot(step, step))
-        corners, offsets = fill(outline[:size], len(outline[:size]), planes[facet], tolerance)
-        for i in range(len(offsets) - 1):
-            base = row(corners, offsets[i])
-            for j in range(offsets[i] + 1, offsets[i + 1] - 1):
-                a, b = minus(row(corners, j), base), minus(row(corners, j + 1), base)
-                area -= dot(cross(a, b), row(planes, facet)) / 2
-        # Triangles that overlap would lose area, and are kept as they are.
-        if len(offsets) <= starts[facet + 1] - starts[facet] and abs(area) < tolerance * length:
-            merged[facet] = True
-            for j in range(3 * len(corners)):
-                points[ends[n] + j // 3, j % 3] = corners[j // 3, j % 3]
-            for i in range(len(offsets) - 1):
-                owners[n], ends[n + 1] = facet, ends[n] + offsets[i + 1] - offsets[i]
-                n += 1
+        triangles = starts[facet + 1] - starts[facet]
+        if triangles > 1:
+            outline = sides[firsts[facet] : firsts[facet + 1]]
+            corners, offsets = fill(outline, len(outline), planes[facet], tolerance)
+            if len(offsets) <= triangles:
+                merged[facet] = True
+                for j in range(3 * len(corners)):
+                    points[ends[n] + j // 3, j % 3] = corners[j // 3, j % 3]
+                for i in range(len(offsets) - 1):
+                    owners[n], ends[n + 1] = facet, ends[n] + offsets[i + 1] - offsets[i]
+                    n += 1
     return points[: ends[n]], ends[: n + 1], owners[:n], merged

@@ -1,4 +1,4 @@
-"""The domain as flat facets, with the edges at which a field may be singular."""
+"""The domain as flat facets, with the lines on which a field may be singular."""
 
 from dataclasses import dataclass
 
@@ -6,15 +6,19 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop.geometry import Surface
+from mqop.geometry.indexing import twin_sides
 from mqop.geometry.vectors import dot, norm, unit
 from mqop.methods.patches.cutting.coplanar import grow, merge
-from mqop.methods.patches.cutting.edges import Edges, mouth_planes
 from mqop.methods.patches.cutting.flattening import Triangles, flatten
-from mqop.methods.patches.cutting.polygons import NONE, Polygons, join
+from mqop.methods.patches.cutting.polygons import LEVEL, NONE, Polygons, join
+from mqop.methods.patches.cutting.singular_lines import SingularLines, mouth_planes
 from mqop.model import Helmholtz
 
 _TOLERANCE = 1e-6  # of the diameter: above the rounding of the single precision that STL keeps
-_CREASE = np.cos(np.radians(25))  # a wall that bends less than this has no edge
+_LAST_BITS = 20  # far from the origin, the tolerance is at least this many steps of a double
+_COPLANAR = 0.25  # in tolerances: how far a triangle may lie from the plane of its facet
+_NOISE = 1e-14  # a smaller component of a normal is rounding
+_CREASE = np.cos(np.radians(25))  # a wall that bends less than this has no crease
 _BENT = 0.4  # a facet with this share of its outline at such bends is part of a curved wall
 
 
@@ -32,8 +36,8 @@ class Facets:
     faces : (n,) ndarray
         For each facet, a face of the domain that has the same condition.
     widths, rims : (n,) ndarray
-        About its shorter side, and the length of its singular edges over its area. That is zero
-        for part of a curved wall, whose plane is no place to cut.
+        About its shorter side (three times its area over its perimeter), and the length of its
+        singular lines over its area. That is zero for part of a curved wall, where no cut is made.
     turns, sags, exhausted
         As for `Triangles`. They are zero where the domain's own face is flat.
     mouths, mouth_of : (m, 4) and (n,) ndarray
@@ -41,7 +45,7 @@ class Facets:
     """
 
     shells: dict[int, Polygons]
-    edges: Edges
+    singular_lines: SingularLines
     tolerance: float
     planes: Array
     faces: Array
@@ -65,7 +69,8 @@ class Facets:
 def facets_of(problem: Helmholtz, angle: float, most: int) -> Facets:
     """Return the facets of a problem. `angle` and `most` are those of `flatten`."""
     domain = problem.domain
-    tolerance = max(_TOLERANCE * domain.diameter, 20 * np.spacing(np.abs(domain.bounds).max()))
+    step = np.spacing(np.abs(domain.bounds).max())
+    tolerance = max(_TOLERANCE * domain.diameter, _LAST_BITS * step)
     surface, faces, fluids, open_ = _all_faces(problem)
     flat = flatten(surface, angle, problem.source_positions, tolerance, most)
     faces, fluids, open_ = faces[flat.faces], fluids[flat.faces], open_[flat.faces]
@@ -74,12 +79,12 @@ def facets_of(problem: Helmholtz, angle: float, most: int) -> Facets:
 
     corners = flat.vertices[flat.corners]
     areas = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
-    twins, sizes = _twins(flat.corners), norm(areas)
+    twins, sizes = twin_sides(flat.corners).reshape(-1, 3), norm(areas)
     facet, members, starts, planes = grow(
-        corners, areas, np.argsort(-sizes), twins, kinds, tolerance / 4
+        corners, areas, np.argsort(-sizes), twins, kinds, _COPLANAR * tolerance
     )
     seeds = members[starts[:-1]]
-    planes[:, :3][np.abs(planes[:, :3]) < 1e-14] = 0
+    planes[:, :3][np.abs(planes[:, :3]) < _NOISE] = 0
     planes[:, :3] = unit(planes[:, :3])
     planes[:, 3] = dot(planes[:, :3], corners[seeds, 0])
     # The side of a facet is one with no twin, or with a twin in another facet.
@@ -88,14 +93,14 @@ def facets_of(problem: Helmholtz, angle: float, most: int) -> Facets:
     lengths = norm(np.roll(corners, -1, axis=1) - corners)
     singular, smooth = _bends(flat, twins, outer, planes[facet, :3], kinds, fluids[:, 1] != NONE)
     area = np.maximum(np.bincount(facet, sizes), tolerance**2)
-    perimeter, edge, bent = (
+    perimeter, rim_length, bent = (
         np.bincount(facet, (lengths * sides).sum(axis=1)) for sides in (outer, singular, smooth)
     )
 
     # Of the two triangles at an edge, the one in the larger facet gives its direction.
     rank = np.argsort(np.argsort(area))[facet]
     own, side = np.nonzero(singular & ((twins < 0) | (rank[:, None] > rank[twins // 3])))
-    ends = corners[own, side], corners[own, (side + 1) % 3]
+    ends = corners[own[:, None], (side[:, None] + [0, 1]) % 3]
     curved = bent >= _BENT * perimeter
     rounded, rim = np.nonzero(singular & curved[facet, None])
     mouths, mouth = mouth_planes(flat.vertices, flat.corners[rounded], rim, tolerance)
@@ -103,12 +108,12 @@ def facets_of(problem: Helmholtz, angle: float, most: int) -> Facets:
     np.maximum.at(mouth_of, facet[rounded], mouth)
     return Facets(
         _shells(polygons, fluids[seeds], open_[seeds]),
-        Edges(*ends, planes[facet[own], :3], domain.diameter),
+        SingularLines(ends, planes[facet[own], :3]),
         tolerance,
         planes,
         faces[seeds],
         widths=3 * area / np.maximum(perimeter, tolerance),
-        rims=np.where(curved, 0, edge) / area,
+        rims=np.where(curved, 0, rim_length) / area,
         turns=np.bincount(facet, sizes * flat.turns) / area,
         sags=np.bincount(facet, sizes * flat.sags) / area,
         exhausted=flat.exhausted,
@@ -130,29 +135,11 @@ def _all_faces(problem: Helmholtz) -> tuple[Surface, Array, Array, Array]:
         return outer, np.arange(count), fluids, np.zeros(count, bool)
     sides, closed = problem.region_fluids[partition.sides], problem.walls.closed
     (kept,) = np.nonzero(closed | (sides[:, 0] != sides[:, 1]))
-    vertices, index = np.unique(
-        np.concatenate([outer.vertices, inner.vertices]), axis=0, return_inverse=True
-    )
-    triangles = np.concatenate([outer.triangles, inner.triangles[kept] + len(outer.vertices)])
-    faces, bulges = np.concatenate([np.arange(count), count + kept]), None
-    if outer.curved or inner.curved:
-        parts = [(part.bulges, len(part.triangles)) for part in (outer, inner)]
-        bulges = np.concatenate([np.zeros((n, 3, 3)) if b is None else b for b, n in parts])[faces]
+    both, faces = outer.joined(inner), np.concatenate([np.arange(count), count + kept])
+    vertices, index = np.unique(both.vertices, axis=0, return_inverse=True)
+    surface = Surface(vertices, index.reshape(-1)[both.triangles], both.bulges).subset(faces)
     open_ = np.concatenate([np.zeros(count, bool), ~closed[kept]])
-    surface = Surface(vertices, index.reshape(-1)[triangles], bulges)
     return surface, faces, np.concatenate([fluids, sides[kept]]), open_
-
-
-def _twins(corners: Array) -> Array:
-    """Return for each side the one other side that has its ends, as 3·triangle + side, or NONE."""
-    ends = np.roll(corners, -1, axis=1)
-    keys = (np.minimum(corners, ends) * (corners.max() + 1) + np.maximum(corners, ends)).ravel()
-    order = np.argsort(keys)
-    same = np.concatenate([[False], np.diff(keys[order]) == 0, [False]])
-    (first,) = np.nonzero(same[1:-1] & ~same[:-2] & ~same[2:])
-    twins = np.full(len(keys), NONE)
-    twins[order[first]], twins[order[first + 1]] = order[first + 1], order[first]
-    return twins.reshape(-1, 3)
 
 
 def _bends(
@@ -172,7 +159,7 @@ def _bends(
     singular = twins < 0
     singular[own, side] = np.where(cosines < _CREASE, ~convex, kinds[own] != kinds[other])
     smooth = np.zeros_like(singular)
-    smooth[own, side] = (cosines >= _CREASE) & (cosines < 1 - 1e-9)
+    smooth[own, side] = (cosines >= _CREASE) & (cosines < LEVEL)
     return singular, smooth
 
 

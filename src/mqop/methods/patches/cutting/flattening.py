@@ -11,11 +11,18 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop.geometry import Surface
+from mqop.geometry.indexing import edges_of
 from mqop.geometry.search.kd_tree import KDTree
 from mqop.geometry.vectors import dot, norm, unit
 
 _MOST_PASSES = 14
 _FLAT_WEIGHT = 1e9  # how much more it matters that a flat wall stays where it is
+# In tolerances: the shortest side that is halved, the sag that may stay near a point source, and
+# the least sag of a curved face.
+_SHORTEST, _NEAR_POLE, _LEAST_SAG = 100, 0.25, 0.01
+# On a smooth wall the normals barely differ, and this damping keeps a vertex from sliding. One
+# correction, of at most this share, makes up for it.
+_DAMPING, _CORRECTION = 0.01, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +65,10 @@ def flatten(surface: Surface, angle: float, poles: Array, tolerance: float, most
         lengths, bulges = norm(chords), middles - tails - chords / 2
         sags = norm(np.cross(bulges, unit(chords)))
         turns = np.maximum(8 * sags / (lengths + tolerance), _twists(normals))
-        coarse = (turns > angle) & (lengths > 100 * tolerance)
+        coarse = (turns > angle) & (lengths > _SHORTEST * tolerance)
         if len(poles):
             distances = KDTree(poles).query(middles.reshape(-1, 3))[0].reshape(-1, 3)
-            coarse |= (lengths > distances) & (sags > tolerance / 4)
+            coarse |= (lengths > distances) & (sags > _NEAR_POLE * tolerance)
         exhausted = passes == _MOST_PASSES or len(faces) + coarse.sum() > most
         if exhausted or not coarse.any():
             break
@@ -70,7 +77,7 @@ def flatten(surface: Surface, angle: float, poles: Array, tolerance: float, most
     areas = np.cross(chords[:, 0], chords[:, 1]) / 2
     # A quadratic that vanishes at the corners has a third of its midside values' sum as its mean.
     heights = dot(bulges, unit(areas)[:, None])
-    curved = np.abs(heights).max(axis=1) > tolerance / 100
+    curved = np.abs(heights).max(axis=1) > _LEAST_SAG * tolerance
     if surface.bulges is not None:
         curved = np.bincount(faces, curved)[faces] > 0
     vertices = vertices + _shifts(len(vertices), corners, areas, heights.sum(axis=1) / 3, curved)
@@ -94,11 +101,9 @@ def _halve(
     vertices: Array, corners: Array, faces: Array, places: Array, middles: Array, coarse: Array
 ) -> tuple[Array, Array, Array, Array]:
     """Split the `coarse` sides in all triangles that share them, the longest first."""
-    ends = np.roll(corners, -1, axis=1)
-    keys = np.minimum(corners, ends) * len(vertices) + np.maximum(corners, ends)
-    chosen, first = np.unique(keys[coarse], return_index=True)
-    found = np.searchsorted(chosen, keys).clip(max=len(chosen) - 1)
-    new = np.where(chosen[found] == keys, len(vertices) + found, -1)
+    edges = edges_of(corners)[0].reshape(-1, 3)
+    chosen, first = np.unique(edges[coarse], return_index=True)
+    new = np.where(np.isin(edges, chosen), len(vertices) + np.searchsorted(chosen, edges), -1)
     vertices = np.concatenate([vertices, middles[coarse][first]])
     while (split := (new >= 0).any(axis=1)).any():
         tails = vertices[corners[split]]
@@ -126,16 +131,13 @@ def _shifts(count: int, corners: Array, areas: Array, heights: Array, curved: Ar
     for column in corners.T:
         np.add.at(matrices, column, weights[:, None, None] * normals[:, None] * normals[..., None])
         np.add.at(sides, column, (curved * heights)[:, None] * areas)
-    # On a smooth wall the normals barely differ, and this damping keeps the vertex from sliding.
     around = np.bincount(corners.ravel(), np.repeat(sizes, 3), count)
-    matrices += (0.01 * around + (around == 0))[:, None, None] * np.eye(3)
+    matrices += (_DAMPING * around + (around == 0))[:, None, None] * np.eye(3)
     shifts = np.linalg.solve(matrices, sides[..., None])[..., 0]
     gained = dot(shifts[corners].mean(axis=1), areas) * curved
     wanted, got = (
         np.bincount(corners.ravel(), np.repeat(part, 3), count)
         for part in (heights * sizes, gained)
     )
-    # One correction makes up for the damping.
-    return (
-        shifts * np.divide(wanted, got, out=np.ones(count), where=got != 0).clip(0.9, 1.1)[:, None]
-    )
+    factors = np.divide(wanted, got, out=np.ones(count), where=got != 0)
+    return shifts * factors.clip(1 - _CORRECTION, 1 + _CORRECTION)[:, None]

@@ -8,11 +8,12 @@ from mqop._base.checks import Array
 from mqop._base.jit import kernel
 from mqop._base.threads import in_parallel
 from mqop.geometry.search.polygons import distance_to_polygon, through_polygon
-from mqop.geometry.search.triples import Vector, dot, minus, row
+from mqop.geometry.search.triples import OBLIQUE, Vector, dot, minus, row
 from mqop.methods.patches.cutting.patch import Patch
 from mqop.methods.patches.cutting.polygons import Polygons
 
-_RAY = (0.5377, 0.6183, -0.5732)  # a direction that no drawn shape is likely to follow
+_POINT_COST, _BOX_COST = 200.0, 2.0  # the rough work from which `in_parallel` decides on threads
+_WIDENING = 8  # the search for a point that is near no patch widens by this factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Locator:
         """Return the patch that holds each of ``(n, 3)`` points, or else one that is near it."""
         owners = np.empty(len(points), np.int64)
         cuts = (self.boxes, self.planes, self.plane_starts, float(self.skin))
-        cost = 200.0 + 2 * len(self.boxes)
+        cost = _POINT_COST + _BOX_COST * len(self.boxes)
         points = np.ascontiguousarray(points).clip(-1e100, 1e100)
         in_parallel(_locate, len(points), cost, points, *cuts, self._surfaces, owners)
         return owners
@@ -97,7 +98,7 @@ def _locate(
                         gap = max(gap, planes[plane, 3] - dot(row(planes, plane), point))
                     if gap <= slack:
                         candidates[found], found = patch, found + 1
-            slack *= 8
+            slack *= _WIDENING
         owners[i] = -1 if found > 1 else candidates[0]
         for patch in candidates[:found]:
             if owners[i] < 0 and _inside(point, patch, surfaces):
@@ -125,8 +126,8 @@ def _inside(point: Vector, patch: int, surfaces: tuple[Array, ...]) -> bool:
     corners, starts, normals, polygons = surfaces
     winding = 0
     for j in range(polygons[patch], polygons[patch + 1]):
-        facing = dot(row(normals, j), _RAY)
+        facing = dot(row(normals, j), OBLIQUE)
         ahead = dot(minus(row(corners, starts[j]), point), row(normals, j)) * facing > 0
-        if ahead and through_polygon(point, _RAY, corners, starts[j], starts[j + 1]) > 0:
+        if ahead and through_polygon(point, OBLIQUE, corners, starts[j], starts[j + 1]) > 0:
             winding += 1 if facing > 0 else -1
     return winding > 0

@@ -9,13 +9,15 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
-from mqop.geometry.search.triples import cross, dot, minus, row
+from mqop.geometry.search.triples import OBLIQUE, cross, dot, minus, row, unit
+from mqop.geometry.vectors import norm
 from mqop.geometry.wording import show
 from mqop.methods.patches.cutting.connectivity import cast, connected_parts, direction
-from mqop.methods.patches.cutting.polygons import NONE, Polygons, join
+from mqop.methods.patches.cutting.polygons import LEVEL, NONE, Polygons, join
 from mqop.methods.patches.cutting.trapezoids import fill
 
-# The corners that lie farthest along these directions stand for a patch's convex hull.
+# The corners that lie farthest along these directions stand for a patch's convex hull. The middle
+# step is not quite zero, so that the corners of a box do not tie.
 _COMPASS = np.array([step for step in product((-1.0, 0.02, 1.0), repeat=3) if 1 in np.abs(step)])
 _DEEP = 0.03  # a wall intrudes if about this share of the patch lies beyond its plane
 # A pocket is measured by at least this many rays from each intruding wall, and this many in all.
@@ -27,6 +29,9 @@ _PARALLEL = 1 - 1e-4  # a wall nearly lies in a plane if the cosine between them
 _WARP = 3e-4  # and it is no farther from it than this share of the patch's length
 _LEAK, _CRACKS = 1e-4, 30  # a share of the area, and a width in tolerances, that a surface may lack
 _MOST_AXES = 24  # normals that are tried as the axes of a patch
+_SECOND_AXIS = 0.999  # the largest cosine between the first axis and a normal tried as the second
+_SQUARENESS = 4  # that normal's area counts times this power of the squared sine between them
+_THINNEST = 1 / 8  # in tolerances: a part with a smaller spread across it is no patch
 
 
 class UnsoundCutError(Exception):
@@ -61,7 +66,7 @@ class Patch:
     def outline(self) -> Array:
         """Some ``(m, 3)`` corners whose hull is close to that of the patch."""
         points = self.polygons.points
-        return points[_farthest(points, _COMPASS @ self.frame)]
+        return points[(_COMPASS @ self.frame @ points.T).argmax(axis=1)]
 
     @cached_property
     def areas(self) -> Array:
@@ -92,9 +97,11 @@ class Patch:
 
         Both are measured in the patch's own coordinates. A convex patch has zeros.
         """
-        polygons = self.polygons
-        corners = polygons.points[polygons.starts[:-1]]
-        return _intrusions(corners, polygons.normals, self.areas, self.outline, self.spans)
+        normals, corners = self.polygons.normals, self.polygons.points[self.polygons.starts[:-1]]
+        heights = self.outline @ normals.T - (corners * normals).sum(axis=1)
+        beyond, behind = heights.max(axis=0, initial=0), -heights.min(axis=0, initial=-1e-300)
+        areas = self.areas * norm(normals @ self.spans)
+        return areas / areas.sum() * np.minimum(2 * beyond / (beyond + behind), 1)
 
     def pocket(self, tolerance: float) -> float:
         """Return the area of intruding walls that face other walls across a small part of it.
@@ -119,7 +126,7 @@ def patches_in(polygons: Polygons, planes: Array, fluid: int, tolerance: float) 
         volume, center, covariance = _inertia(part.points, part.starts)
         if volume > 0:
             variances, directions = np.linalg.eigh(covariance)
-            if variances[0] > (tolerance / 8) ** 2:
+            if variances[0] > (_THINNEST * tolerance) ** 2:
                 radii = np.sqrt(3 * variances)
                 frame, spans = (directions / radii).T.copy(), directions * radii
                 patches.append(Patch(part, planes, fluid, volume, center, frame, spans))
@@ -158,6 +165,7 @@ def _behind_walls(patch: Patch, plane: Array, tolerance: float) -> Array:
     near &= sign * cosines > 0
     if gaps[near].max() <= tolerance:
         return plane
+    # Two tolerances clear the band in which `Polygons.above` takes corners to lie on the plane.
     depth = max(np.maximum(sign * high, sign * low)[near].max(), 0) + 2 * tolerance
     return plane + np.array([0, 0, 0, sign * depth])
 
@@ -262,37 +270,6 @@ def _scatter(points: Array, starts: Array, center: Array, count: int) -> Array:
 
 
 @kernel()
-def _farthest(points: Array, directions: Array) -> Array:
-    found = np.zeros(len(directions), np.int64)
-    for i in range(len(directions)):
-        best = -np.inf
-        for j in range(len(points)):
-            height = dot(row(points, j), row(directions, i))
-            if height > best:
-                best, found[i] = height, j
-    return found
-
-
-@kernel()
-def _intrusions(
-    corners: Array, normals: Array, areas: Array, outline: Array, spans: Array
-) -> Array:
-    shares, total = np.empty(len(areas)), 0.0
-    for i in range(len(areas)):
-        normal, beyond, behind, stretch = row(normals, i), 0.0, 1e-300, 0.0
-        for j in range(len(outline)):
-            height = dot(minus(row(outline, j), row(corners, i)), normal)
-            beyond, behind = max(beyond, height), max(behind, -height)
-        for d in range(3):
-            stretch += dot((spans[0, d], spans[1, d], spans[2, d]), normal) ** 2
-        area = areas[i] * np.sqrt(stretch)
-        shares[i], total = area * min(2 * beyond / (beyond + behind), 1.0), total + area
-    for i in range(len(areas)):
-        shares[i] /= total
-    return shares
-
-
-@kernel()
 def _axes(normals: Array, areas: Array) -> Array:
     """Take the normal that most area shares, then the best one that is roughly square to it."""
     order, axes = np.argsort(areas), np.zeros((3, 3))
@@ -301,21 +278,20 @@ def _axes(normals: Array, areas: Array) -> Array:
         for rank in range(len(areas) - 1, -1, -1):
             normal = row(normals, order[rank])
             lean = dot(normal, first)
-            if abs(lean) > 0.999:
+            if abs(lean) > _SECOND_AXIS:
                 continue
             score = 0.0
             for j in range(len(areas)):
-                score += areas[j] * (abs(dot(row(normals, j), normal)) > 1 - 1e-8)
-            if score * (1 - lean**2) ** 4 > best:
-                best = score * (1 - lean**2) ** 4
+                score += areas[j] * (abs(dot(row(normals, j), normal)) > LEVEL)
+            score *= (1 - lean**2) ** _SQUARENESS
+            if score > best:
+                best = score
                 for d in range(3):
                     axes[axis, d] = (normal[d] - lean * first[d]) / np.sqrt(1 - lean**2)
             tried += 1
             if tried == _MOST_AXES:
                 break
         if best < 0:  # a lens: any direction in its plane will do
-            other = cross(first, (0.48, -0.6, 0.64))
-            for d in range(3):
-                axes[axis, d] = other[d] / np.sqrt(dot(other, other))
+            axes[axis, 0], axes[axis, 1], axes[axis, 2] = unit(cross(first, OBLIQUE))
     axes[2, 0], axes[2, 1], axes[2, 2] = cross(row(axes, 0), row(axes, 1))
     return axes

@@ -11,11 +11,19 @@ from mqop.methods.patches.cutting.patch import Patch
 from mqop.methods.patches.cutting.polygons import NONE
 
 _CONCAVE = 0.05  # a patch is cut while its `intrusions` sum to more than this
-_WRAPPED = 0.25  # or, on a curved wall, while its normals vary more; a quarter circle has 0.18
+_CONVEX = 1e-7  # a smaller sum is rounding
+_INTRUDING = 1e-3  # a wall can be cut along if about this share of the patch lies beyond its plane
+_WRAPPED = 0.25  # a curved wall is cut while its normals vary more; a quarter circle has 0.18
 _POCKET = 0.01  # k² times the area of the smallest pocket that is cut out; no smaller one resonates
-_RIM = 0.1  # how much a wall's edges count beside its area, in choosing the wall to cut along
-_GRADING = 0.2  # a cut beside an edge takes this share of the patch
-_PARALLEL, _ALIGNED = 0.8, 0.97  # mean cosines at which edges follow one axis, or any of three
+_RIM = 0.1  # how much singular lines count beside area, in choosing the wall to cut along
+# That wall's lines must exceed this share of the patch's width, or this share of all walls' lines.
+_LONG_RIM, _MAIN_RIM = 0.15, 0.1
+_ALONG_AXIS = 0.9  # a curved wall is cut across an axis that has this share of its normals' spread
+_GRADING = 0.2  # a cut beside a singular line takes this share of the patch
+# The shares tried along each axis. The first moves to the central spot, if that is this far from
+# the ends, and the last to the widest gap between the spots that are this far from the ends.
+_SHARES, _SPOT_MARGIN, _GAP_MARGIN = (0.5, _GRADING, 1 - _GRADING, 0.35, 0.65, 0.5, 0.5), 0.05, 0.3
+_PARALLEL, _ALIGNED = 0.8, 0.97  # mean cosines at which lines follow one axis, or any of three
 _MOUTHS, _THIN = 8, 2e-3  # mouths that are tried, and the least share that a cut in one must take
 # A patch is a slab if it is thinner than this share of its width. A wall that crosses a slab is cut
 # along however small it is, since the slab would tie its neighbours on both sides together.
@@ -25,8 +33,8 @@ SMALLEST = 30  # in tolerances: no cut is made across a patch that is thinner
 
 @dataclass(frozen=True, eq=False)
 class Spots:
-    """Points at which the field is singular, with their parts of the error. On an edge they have
-    its tangent and the normal of a wall; elsewhere the tangent is zero."""
+    """Points at which the field is singular, with their parts of the error. On a singular line
+    they have its tangent and the normal of a wall; elsewhere the tangent is zero."""
 
     points: Array
     tangents: Array
@@ -37,19 +45,19 @@ class Spots:
         return Spots(*(part[rows] for part in vars(self).values()))
 
     def widths(self, axes: Array, extents: Array) -> Array:
-        """Return how wide a box is across each spot's edge."""
+        """Return how wide a box is across each spot's line."""
         return np.sqrt(extents**2 @ (1 - (axes @ self.tangents.T) ** 2).clip(0))
 
 
 def opening(patch: Patch, facets: Facets, k: float) -> tuple[Array | None, bool]:
     """Return a plane that makes a patch more convex, if it needs that.
 
-    It is the plane of the intruding wall with the longest singular edges. For a curved wall it
+    It is the plane of the intruding wall with the longest singular lines. For a curved wall it
     is the plane of its mouth or else the one that best separates its normals. The second result
     says that it is of that last kind, which may be needed again and again.
     """
     polygons, shares, tolerance = patch.polygons, patch.intrusions, facets.tolerance
-    if shares.sum() < 1e-7 or patch.extents.min() < SMALLEST * tolerance:
+    if shares.sum() < _CONVEX or patch.extents.min() < SMALLEST * tolerance:
         return None, False
     least, middle, _ = sorted(patch.extents.tolist())
     if (
@@ -58,14 +66,14 @@ def opening(patch: Patch, facets: Facets, k: float) -> tuple[Array | None, bool]
     ):
         return None, False
     (deep,) = np.nonzero(
-        (shares > 1e-3 * patch.areas / patch.areas.sum()) & (polygons.facets != NONE)
+        (shares > _INTRUDING * patch.areas / patch.areas.sum()) & (polygons.facets != NONE)
     )
     if not len(deep):
         return None, False
     parts, index = np.unique(polygons.facets[deep], return_inverse=True)
     rims = np.bincount(index, patch.areas[deep]) * facets.rims[parts]
     best = np.argmax(rims * (_RIM + np.bincount(index, shares[deep]) / shares.sum()))
-    if rims[best] > min(0.15 * np.median(patch.extents), 0.1 * rims.sum()):
+    if rims[best] > min(_LONG_RIM * np.median(patch.extents), _MAIN_RIM * rims.sum()):
         return facets.planes[parts[best]], False
     mouths = facets.mouth_of[polygons.facets[deep]]
     votes = np.bincount(mouths[mouths != NONE], shares[deep][mouths != NONE])
@@ -80,7 +88,7 @@ def opening(patch: Patch, facets: Facets, k: float) -> tuple[Array | None, bool]
     if variances[2] < _WRAPPED:
         return None, False
     along_axes = dot(patch.axes @ scatter, patch.axes)
-    aligned = along_axes.max() > 0.9 * variances[2]
+    aligned = along_axes.max() > _ALONG_AXIS * variances[2]
     normal = patch.axes[along_axes.argmax()] if aligned else directions[:, 2]
     return np.append(normal, normal @ (weights @ polygons.measure()[1][deep])), True
 
@@ -94,26 +102,26 @@ def across_length(patch: Patch, share: float = 0.5) -> Array:
 def toward(patch: Patch, spots: Spots) -> Array:
     """Return the plane that leaves the spots in the narrowest parts, taking the patch as a box.
 
-    The planes tried are parallel or square to the edge at the most central spot. Parallel cuts
+    The planes tried are parallel or square to the line at the most central spot. Parallel cuts
     leave needles along it, which hold its singularity at little cost.
     """
     offsets = spots.points[:, None] - spots.points
     central = np.argmin(np.sqrt(norm(offsets)) @ spots.errors)
     tangent, normal = spots.tangents[central], spots.normals[central]
-    x, y = normal[[1, 2, 0]], tangent[[1, 2, 0]]
+    x, y = normal[[1, 2, 0]], tangent[[1, 2, 0]]  # np.cross is slow for one pair
     axes = np.array([normal, (normal * y - x * tangent)[[1, 2, 0]], tangent])
     cosines = np.abs(spots.tangents @ axes.T)
     if cosines[:, 2].mean() > _PARALLEL or cosines.max(axis=1).mean() > _ALIGNED:
         axes[1] /= np.sqrt(axes[1] @ axes[1])
-    else:  # the edges run every way, as around holes, and are first parted by tidy cuts
+    else:  # the lines run every way, as around holes, and are first parted by tidy cuts
         axes = patch.axes
     corners = patch.outline @ axes.T
     lower, extents = corners.min(axis=0), np.ptp(corners, axis=0)
     places = ((spots.points @ axes.T - lower) / extents).T[:, None]  # axis, cut, spot
-    shares = np.tile([0.5, _GRADING, 1 - _GRADING, 0.35, 0.65, 0.5, 0.5], (3, 1))
-    inner = np.abs(places[:, 0, central] - 0.5) < 0.45
+    shares = np.tile(_SHARES, (3, 1))
+    inner = np.abs(places[:, 0, central] - 0.5) < 0.5 - _SPOT_MARGIN
     shares[inner, 0] = places[inner, 0, central]
-    ranked = np.sort(np.concatenate([places[:, 0], shares[:, 1:3]], axis=1).clip(0.3, 0.7))
+    ranked = np.sort(np.hstack([places[:, 0], shares[:, 1:3]]).clip(_GAP_MARGIN, 1 - _GAP_MARGIN))
     widest = np.arange(3), np.diff(ranked).argmax(axis=1)
     shares[:, -1] = (ranked[:, 1:] + ranked[:, :-1])[widest] / 2
     shares = shares[..., None]
@@ -122,5 +130,5 @@ def toward(patch: Patch, spots: Spots) -> Array:
     other = (1 - own) - np.abs(places - shares) * (1 - _GRADING) / _GRADING
     across = (extents[:, None] ** 2 * (1 - (axes @ spots.tangents.T) ** 2))[:, None]
     widths = across.sum(axis=0) + across * (np.maximum(own, other) ** 2 - 1)
-    axis, choice = np.unravel_index((np.sqrt(widths.clip(0)) @ spots.errors).argmin(), (3, 7))
+    axis, choice = divmod((np.sqrt(widths.clip(0)) @ spots.errors).argmin(), len(_SHARES))
     return np.append(axes[axis], lower[axis] + shares[axis, choice, 0] * extents[axis])

@@ -9,6 +9,7 @@ from mqop._base.jit import kernel
 from mqop.geometry.search.triples import cross, dot, minus, row
 
 NONE = -1
+LEVEL = 1 - 1e-8  # two normals are the same if the cosine between them is above this
 
 
 @dataclass(frozen=True, eq=False)

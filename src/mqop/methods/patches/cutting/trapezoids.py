@@ -8,7 +8,12 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
-from mqop.geometry.search.triples import Vector, cross, dot, minus, row, unit
+from mqop.geometry.search.triples import add, cross, dot, minus, row, unit
+
+_FLUSH = 0.25  # in tolerances: how far a trapezoid's side may lie from the outline
+# A trapezoid is its left and right x, its lower and upper y at the left and then at the right, and
+# the areas between the outline and its lower and upper sides.
+Trapezoid = tuple[float, ...]
 
 
 @kernel()
@@ -28,16 +33,21 @@ def fill(sides: Array, counted: int, plane: Array, tolerance: float) -> tuple[Ar
         return np.empty((0, 3)), np.zeros(1, np.int64)
     across = unit(across)
     along, first = cross(across, normal), row(tails, 0)
-    height = dot(first, normal) - plane[3]
-    origin = minus(first, (height * normal[0], height * normal[1], height * normal[2]))
-    room = 2 * (len(sides) + counted)
-    x, y = np.empty(room), np.empty(room)
+    origin = add(first, plane[3] - dot(first, normal), normal)
+    x, y = np.empty(4 * len(sides)), np.empty(4 * len(sides))
     for i in range(2 * len(sides)):
         offset = minus(row(heads if i % 2 else tails, i // 2), origin)
         x[i], y[i] = dot(offset, along), dot(offset, across)
     size = _bridge(x, y, counted, 2 * len(sides), tolerance)
     found = _sweep(x[:size], y[:size], 2 * counted, 2 * len(sides), tolerance)
-    return _lift(found, origin, along, across, tolerance)
+    corners, starts, v = np.empty((4 * len(found), 3)), np.zeros(len(found) + 1, np.int64), 0
+    for i in range(len(found)):
+        for at_x, at_y in ((0, 2), (1, 4), (1, 5), (0, 3)):
+            if at_y % 2 == 0 or found[i][at_y] - found[i][at_y - 1] >= _FLUSH * tolerance:
+                corner = add(add(origin, found[i][at_x], along), found[i][at_y], across)
+                (corners[v, 0], corners[v, 1], corners[v, 2]), v = corner, v + 1
+        starts[i + 1] = v
+    return corners[:v], starts
 
 
 @kernel()
@@ -49,7 +59,7 @@ def _bridge(x: Array, y: Array, counted: int, size: int, tolerance: float) -> in
     segment is put after the first `size` points. The new number of points is returned.
     """
     order, free = np.argsort(x[: 2 * counted]), np.ones(2 * counted, np.bool_)
-    reach, loose = tolerance / 64, counted
+    reach, loose = _FLUSH * tolerance, counted
     while loose and reach < np.inf:  # the narrowest gaps are closed first
         for rank in range(2 * counted):
             head = order[rank]
@@ -70,16 +80,15 @@ def _bridge(x: Array, y: Array, counted: int, size: int, tolerance: float) -> in
                     size += 2
                 else:
                     x[head], y[head] = x[tail], y[tail]
-        reach *= 4
+        reach *= 2
     return size
 
 
 @kernel()
-def _sweep(x: Array, y: Array, first_line: int, first_bridge: int, tolerance: float) -> Array:
-    """Return rows of left x, right x, and the lower and upper y at the left and then the right.
+def _sweep(x: Array, y: Array, lines: int, bridges: int, tolerance: float) -> list[Trapezoid]:
+    """Return the trapezoids within segments, of which the i-th runs from point 2i to point 2i + 1.
 
-    Segment i runs from point 2i to point 2i + 1. The points from `first_line` up to `first_bridge`
-    are those of lines that bound nothing.
+    The points from `lines` up to `bridges` are those of lines that bound nothing.
     """
     order, column, columns = np.argsort(x), np.empty(len(x), np.int64), np.empty(len(x))
     last = -1
@@ -90,8 +99,8 @@ def _sweep(x: Array, y: Array, first_line: int, first_bridge: int, tolerance: fl
         column[order[rank]] = last
     active, left, right = np.empty(len(x), np.int64), np.empty(len(x)), np.empty(len(x))
     before, now = np.empty(len(x), np.int64), np.empty(len(x), np.int64)
-    found = np.empty((len(x), 8))
-    rank = alive = count = open_before = 0
+    found: list[Trapezoid] = []
+    rank = alive = open_before = 0
     for slab in range(last):
         entered = rank
         while rank < len(x) and column[order[rank]] == slab:
@@ -113,73 +122,41 @@ def _sweep(x: Array, y: Array, first_line: int, first_bridge: int, tolerance: fl
             size += 1
         alive, winding, open_now, match = size, 0, 0, 0
         for i in range(alive - 1):
-            if not first_line <= active[i] < first_bridge:
+            if not lines <= active[i] < bridges:
                 winding += -1 if active[i] % 2 else 1
             if winding <= 0 or max(left[i + 1] - left[i], right[i + 1] - right[i]) <= tolerance:
                 continue
-            while match < open_before and found[before[match], 4] < left[i] - tolerance:
+            while match < open_before and found[before[match]][4] < left[i] - tolerance:
                 match += 1
-            piece = (columns[slab], columns[slab + 1], left[i], left[i + 1], right[i], right[i + 1])
-            joins, lost = match < open_before, (0.0, 0.0)
+            x0, x1 = columns[slab], columns[slab + 1]
+            piece = both = (x0, x1, left[i], left[i + 1], right[i], right[i + 1], 0.0, 0.0)
+            joins = match < open_before
             if joins:
-                joins, lost = _continues(found[before[match]], piece, tolerance)
+                both, gap = _joined(found[before[match]], piece)
+                joins = gap <= _FLUSH * tolerance
             for end in order[entered : rank if joins else entered]:  # an upright segment parts them
                 if column[end ^ 1] == slab:
                     joins &= min(y[end], left[i + 1]) - max(y[end ^ 1], left[i]) <= tolerance
             if joins:
-                index, match = before[match], match + 1
-                found[index, 1], found[index, 4], found[index, 5] = piece[1], piece[4], piece[5]
-                found[index, 6], found[index, 7] = lost
+                found[before[match]], now[open_now], match = both, before[match], match + 1
             else:
-                if count == len(found):
-                    found = _doubled(found)
-                index, count = count, count + 1
-                for j in range(6):
-                    found[index, j] = piece[j]
-                found[index, 6] = found[index, 7] = 0.0
-            now[open_now], open_now = index, open_now + 1
+                now[open_now] = len(found)
+                found.append(piece)
+            open_now += 1
         before, now, open_before = now, before, open_now
-    return found[:count]
+    return found
 
 
 @kernel()
-def _continues(
-    old: Array, new: tuple[float, ...], tolerance: float
-) -> tuple[bool, tuple[float, float]]:
-    """Say whether two trapezoids, side by side, make one, and what its lower and upper sides lose.
+def _joined(old: Trapezoid, new: Trapezoid) -> tuple[Trapezoid, float]:
+    """Return the trapezoid that stands for two side by side, and how far it is from the outline.
 
-    Each side's loss is the area between it and the outline. It is summed over all joins, since a
-    side that follows a curve in short steps would otherwise drift away from it.
+    The areas that it loses are summed over all joins, since a side that follows a curve in short
+    steps would otherwise drift away from it.
     """
-    length, joins, lost = new[1] - old[0], True, (0.0, 0.0)
+    length, gap, lost = new[1] - old[0], 0.0, (0.0, 0.0)
     for j in (2, 3):
         straight = old[j] + (old[1] - old[0]) / length * (new[j + 2] - old[j])
         lost = lost[1], old[j + 4] + (straight - old[j + 2]) * length / 2
-        gap = max(abs(straight - old[j + 2]), abs(straight - new[j]), abs(lost[1]) / length)
-        joins &= gap <= tolerance / 4
-    return joins, lost
-
-
-@kernel()
-def _doubled(table: Array) -> Array:
-    larger = np.empty((2 * len(table), table.shape[1]))
-    for i in range(len(table)):
-        for j in range(table.shape[1]):
-            larger[i, j] = table[i, j]
-    return larger
-
-
-@kernel()
-def _lift(
-    found: Array, origin: Vector, along: Vector, across: Vector, tolerance: float
-) -> tuple[Array, Array]:
-    corners, starts, v = np.empty((4 * len(found), 3)), np.zeros(len(found) + 1, np.int64), 0
-    for i in range(len(found)):
-        for at_x, at_y in ((0, 2), (1, 4), (1, 5), (0, 3)):
-            if at_y % 2 and found[i, at_y] - found[i, at_y - 1] < tolerance / 4:
-                continue  # this end is a point
-            for d in range(3):
-                corners[v, d] = origin[d] + found[i, at_x] * along[d] + found[i, at_y] * across[d]
-            v += 1
-        starts[i + 1] = v
-    return corners[:v], starts
+        gap = max(gap, abs(straight - old[j + 2]), abs(straight - new[j]), abs(lost[1]) / length)
+    return (old[0], new[1], old[2], old[3], new[4], new[5], lost[0], lost[1]), gap

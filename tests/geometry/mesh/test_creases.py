@@ -6,23 +6,23 @@ from scipy.spatial import ConvexHull
 from solids import circle, l_shape, prism, revolve, rotation, solid, tetrahedra, torus, voxels
 
 from mqop import ball, read_domain
-from mqop.geometry.mesh.edges import feature_edges
+from mqop.geometry.mesh.creases import find_creases
 
 
 def census(domain):
-    edges = feature_edges(domain.surface)
-    return Counter((round(np.degrees(edge.angle)), edge.closed) for edge in edges)
+    creases = find_creases(domain.surface)
+    return Counter((round(np.degrees(crease.angle)), crease.closed) for crease in creases)
 
 
-def test_the_re_entrant_edge_of_an_l_shape():
+def test_the_re_entrant_crease_of_an_l_shape():
     points, cells = l_shape(3)
     turn, offset = rotation(2), np.array([400_000, 800_000, 0])
     domain = solid(points @ turn + offset, tetrahedra(cells), "tetra")
     assert census(domain) == {(90, False): 17, (270, False): 1}
-    (edge,) = (edge for edge in feature_edges(domain.surface) if edge.angle > np.pi)
-    ends = np.sort((edge.points - offset) @ turn.T, axis=0)
+    (crease,) = (crease for crease in find_creases(domain.surface) if crease.angle > np.pi)
+    ends = np.sort((crease.points - offset) @ turn.T, axis=0)
     assert np.allclose(ends, [[1, 1, 0], [1, 1, 1]], atol=1e-8)
-    assert edge.length == pytest.approx(1)
+    assert crease.length == pytest.approx(1)
 
 
 @pytest.mark.parametrize("facets", [10, 12, 24, 100])
@@ -40,7 +40,7 @@ def test_a_faceted_ring_and_the_ball_have_none():
     assert not census(solid(*torus(12, 10))) and not census(ball())
 
 
-def test_chamfers_are_edges_and_fillets_are_not():
+def test_chamfers_are_creases_and_fillets_are_not():
     square = [[-2, 2], [-2, -2], [2, -2]]
     chamfered = solid(*prism(np.array([*square, [2, 1], [1, 2]])))
     assert census(chamfered)[135, False] == 2
@@ -67,7 +67,7 @@ def test_a_cone_meets_a_pipe_in_a_loop():
     assert found == {(90, True): 1, (210, True): 1, (60, True): 1}
 
 
-def test_parts_that_touch_along_an_edge_keep_their_own_edges():
+def test_parts_that_touch_along_an_crease_keep_their_own_creases():
     found = census(solid(*voxels(np.eye(2)[:, :, None]), "hexahedron"))
     assert found == {(90, False): 24}
 
@@ -75,10 +75,10 @@ def test_parts_that_touch_along_an_edge_keep_their_own_edges():
 def test_muffler_rims_lie_on_the_true_circles(shared):
     domain = read_domain(shared / "cases/muffler/muffler.msh")
     assert census(domain) == {(90, True): 4, (270, True): 2}
-    for edge in feature_edges(domain.surface):
-        if edge.angle > np.pi:
-            assert np.hypot(*edge.points[:, 1:].T) == pytest.approx(0.025, rel=5e-4)
-            assert np.array_equal(edge.points[0], edge.points[-1])
+    for crease in find_creases(domain.surface):
+        if crease.angle > np.pi:
+            assert np.hypot(*crease.points[:, 1:].T) == pytest.approx(0.025, rel=5e-4)
+            assert np.array_equal(crease.points[0], crease.points[-1])
 
 
 @pytest.mark.parametrize(
@@ -86,5 +86,5 @@ def test_muffler_rims_lie_on_the_true_circles(shared):
     [("sfepy_elbow.mesh", 2), ("sfepy_unit_ball.mesh", 0), ("petsc_surfacesphere_bin.msh", 0)],
 )
 def test_unstructured_curved_walls(shared, name, loops):
-    edges = feature_edges(read_domain(shared / "meshes" / name).surface)
-    assert [edge.closed for edge in edges] == [True] * loops
+    creases = find_creases(read_domain(shared / "meshes" / name).surface)
+    assert [crease.closed for crease in creases] == [True] * loops
