@@ -51,7 +51,7 @@ def sloping_room(seed, digits):
 
 
 @pytest.mark.parametrize("digits", [4, 5, 6, 15])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 19])
 def test_cuts_along_and_beside_walls_leave_closed_patches(seed, digits):
     domain, links, rng = sloping_room(seed, digits), count(0, 2), np.random.default_rng(seed)
     facets, patches = whole(domain)

@@ -27,6 +27,7 @@ _FACING = -0.5  # walls face each other if the cosine between their normals is b
 _SMALL_PART = 0.25  # a pocket holds less than this share of its patch
 _PARALLEL = 1 - 1e-4  # a wall nearly lies in a plane if the cosine between them is above this,
 _WARP = 3e-4  # and it is no farther from it than this share of the patch's length
+_SHAVING = 8  # in tolerances: a plane misses a patch that reaches no farther beyond it
 _LEAK, _CRACKS = 1e-4, 30  # a share of the area, and a width in tolerances, that a surface may lack
 _MOST_AXES = 24  # normals that are tried as the axes of a patch
 _SECOND_AXIS = 0.999  # the largest cosine between the first axis and a normal tried as the second
@@ -139,7 +140,11 @@ def cut(patch: Patch, plane: Array, links: Iterator[int], tolerance: float) -> l
     A plane that misses leaves the patch whole. `UnsoundCutError` is raised for parts that are not
     `sound`.
     """
-    parts = _cut(patch, _behind_walls(patch, plane, tolerance), links, tolerance)
+    plane = _behind_walls(patch, plane, tolerance)
+    heights = patch.polygons.points @ plane[:3] - plane[3]
+    if min(heights.max(), -heights.min()) < _SHAVING * tolerance:
+        return [patch]
+    parts = _cut(patch, plane, links, tolerance)
     if not sound(parts, patch.volume, tolerance):
         raise UnsoundCutError(f"the parts of the patch near {show(patch.center)} are not closed")
     return parts if len(parts) > 1 else [patch]
@@ -182,9 +187,9 @@ def sound(parts: list[Patch], volume: float, tolerance: float) -> bool:
 
 def _cut(patch: Patch, plane: Array, links: Iterator[int], tolerance: float) -> list[Patch]:
     upper, outline, _ = patch.polygons.above(plane, tolerance)
-    lower, touching, new = patch.polygons.above(-plane, tolerance)
+    lower, touching, old = patch.polygons.above(-plane, tolerance)
     # A sheet that meets the plane from below divides the lower part, and so the cap too.
-    points, starts = fill(np.concatenate([outline, touching[~new]]), len(outline), plane, tolerance)
+    points, starts = fill(np.concatenate([outline, touching[old]]), len(outline), plane, tolerance)
     count = len(starts) - 1
     numbers = np.fromiter(links, np.int64, count)
     normals = np.repeat(plane[None, :3], count, axis=0)

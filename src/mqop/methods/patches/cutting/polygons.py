@@ -6,10 +6,13 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
-from mqop.geometry.search.triples import cross, dot, minus, row
+from mqop.geometry.search.triples import add, cross, dot, minus, row
 
 NONE = -1
 LEVEL = 1 - 1e-8  # two normals are the same if the cosine between them is above this
+# A side grazes a plane if it stays within the first of these numbers of tolerances for a length of
+# the second. Polygons that meet along it may then disagree widely on where it leaves the plane.
+_SLAB, _GRAZING = 4, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +60,14 @@ class Polygons:
         """Return what lies on the positive side of the plane ``plane[:3]·x = plane[3]``.
 
         A polygon within `tolerance` of the plane is kept if the air beside it is on that side.
-        Also returned are the ``(m, 2, 3)`` sides that lie in the plane, and which of them are new.
+        Also returned are the ``(m, 2, 3)`` sides that lie in the plane or graze it, and which of
+        them lay in it before.
         """
-        points, starts, kept, sides, new = _clip(
+        points, starts, kept, sides, old = _clip(
             self.points, self.starts, self.normals, plane, tolerance
         )
         rest = self.normals[kept], self.facets[kept], self.links[kept]
-        return Polygons(points, starts, *rest), sides, new
+        return Polygons(points, starts, *rest), sides, old
 
 
 def join(parts: list[Polygons]) -> Polygons:
@@ -123,7 +127,7 @@ def _clip(
         heights[j] = height if abs(height) > tolerance else 0.0
     corners, level = np.empty((2 * len(points), 3)), np.empty(2 * len(points), np.bool_)
     offsets, kept = np.zeros(count + 1, np.int64), np.empty(count, np.int64)
-    sides, new = np.empty((len(points), 2, 3)), np.empty(len(points), np.bool_)
+    sides, old = np.empty((2 * len(points), 2, 3)), np.empty(2 * len(points), np.bool_)
     n = v = m = 0
     for i in range(count):
         high = low = False
@@ -146,11 +150,18 @@ def _clip(
                 v += 1
         for j in range(offsets[n], v):
             after = j + 1 if j + 1 < v else offsets[n]
-            if level[j] and level[after]:
+            tail, head = row(corners, j), row(corners, after)
+            flush, step = level[j] and level[after], minus(head, tail)
+            if not flush:  # only its part within the slab counts
+                start, rise = dot(tail, up) - plane[3], dot(step, up)
+                share = min(max((_SLAB * tolerance - start) / (rise + 1e-300), 0.0), 1.0)
+                cut = add(tail, share, step)
+                tail, head = (tail, cut) if rise >= 0 else (cut, head)
+                step = minus(head, tail)
+            if flush or dot(step, step) > (_GRAZING * tolerance) ** 2:
                 for d in range(3):
-                    sides[m, 0, d], sides[m, 1, d] = corners[j, d], corners[after, d]
-                new[m] = low
-                m += 1
+                    sides[m, 0, d], sides[m, 1, d] = tail[d], head[d]
+                old[m], m = flush and not low, m + 1
         kept[n], offsets[n + 1] = i, v
         n += 1
-    return corners[:v], offsets[: n + 1], kept[:n], sides[:m], new[:m]
+    return corners[:v], offsets[: n + 1], kept[:n], sides[:m], old[:m]
