@@ -82,10 +82,11 @@ def test_long_needles_are_parted_from_each_other_and_stay_whole(turn):
     assert [patch.volume for patch in patches] == pytest.approx([8.8e-5] * 3)
 
 
-def test_narrow_strips_that_face_each_other_are_no_patch():
-    tube = domain_of(pipe(0, 0.01, 0.01, facets=3000) + block(0.01, -0.5, -0.5, 1, 0.5, 0.5), 1)
-    (patch,) = whole(tube)[1]
-    assert patch.areas.sum() == pytest.approx(tube.area)
+def test_narrow_strips_that_face_each_other_across_a_neck_are_no_patch(shared):
+    problem = read_case(shared / "everyday/resonator/case.toml").problems[0]
+    cutter = refinement.Cutter(Setting([problem], 1e-3, 0.07, 10**6), 1000)
+    assert max(leak(patch) / patch.areas.sum() for patch in cutter.first().patches) < 1e-3
+    assert cutter.failed_cuts == 0
 
 
 def filled_area(tails, heads, tolerance):

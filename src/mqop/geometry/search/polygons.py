@@ -23,23 +23,23 @@ def through_triangle(p: Vector, ray: Vector, e: Vector, f: Vector) -> tuple[floa
     It is NaN for a miss. The second result is the least barycentric coordinate there.
     """
     across = cross(ray, f)
-    scale = 1 / dot(e, across)
-    u = dot(p, across) * scale
-    if not -GRAZE < u < 1 + 2 * GRAZE:
-        return math.nan, u
-    turned = cross(p, e)
-    v = dot(ray, turned) * scale
+    size, u = dot(e, across), dot(p, across)
+    if not abs(2 * u - size) < (1 + 4 * GRAZE) * abs(size):  # most misses need no division
+        return math.nan, 0.0
+    turned, scale = cross(p, e), 1 / size
+    u, v = u * scale, dot(ray, turned) * scale
     clearance = min(u, v, 1 - u - v)
     return (dot(f, turned) * scale if clearance > -GRAZE else math.nan), clearance
 
 
-@kernel()
+@kernel(inline="always")
 def through_polygon(point: Vector, ray: Vector, corners: Array, first: int, end: int) -> float:
     """Return the t at which ``point + t·ray`` meets a polygon, or NaN."""
     base, t = row(corners, first), math.nan
-    for j in range(first + 1, end - 1):
-        e, f = minus(row(corners, j), base), minus(row(corners, j + 1), base)
-        t = through_triangle(minus(point, base), ray, e, f)[0]
+    p, f = minus(point, base), minus(row(corners, first + 1), base)
+    for j in range(first + 2, end):
+        e, f = f, minus(row(corners, j), base)
+        t = through_triangle(p, ray, e, f)[0]
         if not math.isnan(t):
             break
     return t

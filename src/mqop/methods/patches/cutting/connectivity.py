@@ -52,13 +52,14 @@ def _label(points: Array, starts: Array, normals: Array, tolerance: float) -> Ar
         roots[i], inherited = i, inherited + abs(areas[i]) * (widths[i] <= 1)
     states = np.full(count, _OPEN)
     for turn in range(_MOST_ROUNDS):
-        casters, size, last, groups, busy = np.empty(count, np.int64), 0, NONE, 0, False
+        # A solid that leaks can only lead to another such solid, or to an open group, which casts.
+        casters, size, widest, leaking = np.empty(count, np.int64), 0, 0.0, 0
         for i in range(count):
-            if states[roots[i]] != _CLOSED and widths[i] > 1:
-                casters[size], size = i, size + 1
-            if widths[i] > _CRACK and roots[i] != last:
-                last, groups, busy = roots[i], groups + 1, busy or states[roots[i]] != _CLOSED
-        if groups < 2 or not busy:
+            leaking += states[i] == _SOLID
+        for i in range(count):
+            if states[roots[i]] <= (_SOLID if leaking > 1 else _OPEN) and widths[i] > 1:
+                casters[size], size, widest = i, size + 1, max(widest, widths[i])
+        if widest <= _CRACK:
             break
         ray = _aim(centroids, casters[:size], turn) if turn % 2 and size > 3 else direction(turn)
         hits = cast(points, starts, normals, centroids, casters[:size], ray, turn, tolerance)[0]
