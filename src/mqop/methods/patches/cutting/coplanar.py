@@ -25,7 +25,7 @@ def merge(
     """Return each facet as trapezoids, or as its own triangles where those are fewer."""
     facet, count = np.repeat(np.arange(len(planes)), np.diff(starts)), len(planes)
     rows, side = np.nonzero(outer[members])
-    sides = np.ascontiguousarray(corners[members[rows, None], (side[:, None] + [0, 1]) % 3])
+    sides = np.ascontiguousarray(corners[members[rows, None], (side[:, None] + np.arange(2)) % 3])
     firsts = np.searchsorted(rows, starts)
     points, ends, owners, merged = _fill_all(sides, firsts, starts, planes, tolerance)
     # Triangles that overlap would lose area, and are kept as they are.

@@ -100,7 +100,7 @@ def facets_of(problem: Helmholtz, angle: float, most: int) -> Facets:
     # Of the two triangles at an edge, the one in the larger facet gives its direction.
     rank = np.argsort(np.argsort(area))[facet]
     own, side = np.nonzero(singular & ((twins < 0) | (rank[:, None] > rank[twins // 3])))
-    ends = corners[own[:, None], (side[:, None] + [0, 1]) % 3]
+    ends = corners[own[:, None], (side[:, None] + np.arange(2)) % 3]
     curved = bent >= _BENT * perimeter
     rounded, rim = np.nonzero(singular & curved[facet, None])
     mouths, mouth = mouth_planes(flat.vertices, flat.corners[rounded], rim, tolerance)
