@@ -1,5 +1,6 @@
 """Choose the cuts and the degrees: first from the shape and k, and then from the error."""
 
+import logging
 from collections.abc import Callable
 from itertools import count
 from weakref import WeakSet
@@ -9,7 +10,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop.geometry.vectors import norm
-from mqop.methods.patches.cutting.patch import Patch, cut, patches_in, sound
+from mqop.methods.patches.cutting.patch import Patch, UnsoundCutError, cut, patches_in, sound
 from mqop.methods.patches.cutting.planes import (
     SLAB,
     SMALLEST,
@@ -132,7 +133,12 @@ class Cutter:
         tolerance = self._facets.tolerance
         if plane is None or np.ptp(patch.outline @ plane[:3]) < SMALLEST * tolerance:
             return [patch]
-        return cut(patch, plane, self._links, tolerance)
+        try:
+            return cut(patch, plane, self._links, tolerance)
+        except UnsoundCutError as error:
+            self.uncut.add(patch)
+            logging.getLogger("mqop").info("A cut has failed, and is left out: %s", error)
+            return [patch]
 
     def _degrees(self, patch: Patch, extra: int) -> Degrees:
         """Return the degrees that a plane wave needs on a patch, plus `extra`."""
@@ -181,7 +187,7 @@ class Cutter:
             sums = np.cumsum(found.weights[rows[first:end]])
             steps = (np.arange(_SPOTS) + 0.5) / _SPOTS * sums[-1]
             chosen.append(rows[first + np.searchsorted(sums, steps)])
-        points, edges = found.points[np.array(chosen)], self._facets.edges
+        points, edges = found.points[np.array(chosen)], self._facets.singular_lines
         if len(edges):
             feet, pieces = edges.nearest(points.reshape(-1, 3))
             feet, pieces = feet.reshape(points.shape), pieces.reshape(-1, _SPOTS)

@@ -7,12 +7,13 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
 from mqop._base.threads import in_parallel
-from mqop.geometry.search.triples import Vector, dot
-from mqop.methods.patches.cutting.connectivity import pierces
+from mqop.geometry.search.polygons import distance_to_polygon, through_polygon
+from mqop.geometry.search.triples import OBLIQUE, Vector, dot, minus, row
 from mqop.methods.patches.cutting.patch import Patch
-from mqop.methods.patches.cutting.polygons import Polygons, minus, row
+from mqop.methods.patches.cutting.polygons import Polygons
 
-_RAY = (0.5377, 0.6183, -0.5732)  # a direction that no drawn shape is likely to follow
+_POINT_COST, _BOX_COST = 200.0, 2.0  # the rough work from which `in_parallel` decides on threads
+_WIDENING = 8  # the search for a point that is near no patch widens by this factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Locator:
         """Return the patch that holds each of ``(n, 3)`` points, or else one that is near it."""
         owners = np.empty(len(points), np.int64)
         cuts = (self.boxes, self.planes, self.plane_starts, float(self.skin))
-        cost = 200.0 + 2 * len(self.boxes)
+        cost = _POINT_COST + _BOX_COST * len(self.boxes)
         points = np.ascontiguousarray(points).clip(-1e100, 1e100)
         in_parallel(_locate, len(points), cost, points, *cuts, self._surfaces, owners)
         return owners
@@ -83,6 +84,7 @@ def _locate(
     surfaces: tuple[Array, ...],
     owners: Array,
 ) -> None:
+    corners, starts, normals, polygons = surfaces
     candidates = np.empty(len(boxes), np.int64)
     for i in range(start, stop):
         point, slack, found = row(points, i), skin, 0
@@ -96,7 +98,7 @@ def _locate(
                         gap = max(gap, planes[plane, 3] - dot(row(planes, plane), point))
                     if gap <= slack:
                         candidates[found], found = patch, found + 1
-            slack *= 8
+            slack *= _WIDENING
         owners[i] = -1 if found > 1 else candidates[0]
         for patch in candidates[:found]:
             if owners[i] < 0 and _inside(point, patch, surfaces):
@@ -104,9 +106,11 @@ def _locate(
         if owners[i] < 0:
             least, owners[i] = np.inf, candidates[0]
             for patch in candidates[:found]:
-                distance = _distance(point, patch, surfaces)
-                if distance < least:
-                    least, owners[i] = distance, patch
+                for j in range(polygons[patch], polygons[patch + 1]):
+                    if abs(dot(minus(row(corners, starts[j]), point), row(normals, j))) < least:
+                        distance = distance_to_polygon(point, corners, starts[j], starts[j + 1])
+                        if distance < least:
+                            least, owners[i] = distance, patch
 
 
 @kernel()
@@ -122,29 +126,8 @@ def _inside(point: Vector, patch: int, surfaces: tuple[Array, ...]) -> bool:
     corners, starts, normals, polygons = surfaces
     winding = 0
     for j in range(polygons[patch], polygons[patch + 1]):
-        facing = dot(row(normals, j), _RAY)
+        facing = dot(row(normals, j), OBLIQUE)
         ahead = dot(minus(row(corners, starts[j]), point), row(normals, j)) * facing > 0
-        if ahead and pierces(corners, starts[j], starts[j + 1], point, _RAY, facing):
+        if ahead and through_polygon(point, OBLIQUE, corners, starts[j], starts[j + 1]) > 0:
             winding += 1 if facing > 0 else -1
     return winding > 0
-
-
-@kernel()
-def _distance(point: Vector, patch: int, surfaces: tuple[Array, ...]) -> float:
-    """Return the squared distance to a patch's surface."""
-    corners, starts, normals, polygons = surfaces
-    least = np.inf
-    for j in range(polygons[patch], polygons[patch + 1]):
-        a = minus(row(corners, starts[j + 1] - 1), point)
-        height = dot(a, row(normals, j)) ** 2
-        if height >= least:
-            continue
-        if pierces(corners, starts[j], starts[j + 1], point, row(normals, j), 1.0):
-            least = height
-        for corner in range(starts[j], starts[j + 1]):
-            b = minus(row(corners, corner), point)
-            side = minus(b, a)
-            t = min(max(-dot(a, side) / max(dot(side, side), 1e-300), 0.0), 1.0)
-            nearest = (a[0] + t * side[0], a[1] + t * side[1], a[2] + t * side[2])
-            least, a = min(least, dot(nearest, nearest)), b
-    return least

@@ -9,22 +9,34 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
-from mqop.geometry.search.triples import cross, dot
-from mqop.methods.patches.cutting.connectivity import cast, connected_parts
-from mqop.methods.patches.cutting.polygons import NONE, Polygons, join, minus, row
+from mqop.geometry.search.triples import OBLIQUE, cross, dot, minus, row, unit
+from mqop.geometry.vectors import norm
+from mqop.geometry.wording import show
+from mqop.methods.patches.cutting.connectivity import cast, connected_parts, direction
+from mqop.methods.patches.cutting.polygons import LEVEL, NONE, Polygons, join
 from mqop.methods.patches.cutting.trapezoids import fill
 
-# The corners that lie farthest along these directions stand for a patch's convex hull.
+# The corners that lie farthest along these directions stand for a patch's convex hull. The middle
+# step is not quite zero, so that the corners of a box do not tie.
 _COMPASS = np.array([step for step in product((-1.0, 0.02, 1.0), repeat=3) if 1 in np.abs(step)])
 _DEEP = 0.03  # a wall intrudes if about this share of the patch lies beyond its plane
-# Rays from each wall that look for a pocket, and that measure one. With the few, its area varies
-# threefold with the numbering of the polygons, which rounding decides.
-_SEEKING_RAYS, _POCKET_RAYS = 4, 16
+# A pocket is measured by at least this many rays from each intruding wall, and this many in all.
+# The search ends after this share of them, if none has found a pocket.
+_RAYS_EACH, _RAYS, _SEEKING = 16, 1024, 0.25
+_FACING = -0.5  # walls face each other if the cosine between their normals is below this
+_SMALL_PART = 0.25  # a pocket holds less than this share of its patch
 _PARALLEL = 1 - 1e-4  # a wall nearly lies in a plane if the cosine between them is above this,
 _WARP = 3e-4  # and it is no farther from it than this share of the patch's length
-_SHIFTS = (0, 7, -23, 300, -2000)  # in tolerances
+_SHAVING = 8  # in tolerances: a plane misses a patch that reaches no farther beyond it
 _LEAK, _CRACKS = 1e-4, 30  # a share of the area, and a width in tolerances, that a surface may lack
 _MOST_AXES = 24  # normals that are tried as the axes of a patch
+_SECOND_AXIS = 0.999  # the largest cosine between the first axis and a normal tried as the second
+_SQUARENESS = 4  # that normal's area counts times this power of the squared sine between them
+_THINNEST = 1 / 8  # in tolerances: a part with a smaller spread across it is no patch
+
+
+class UnsoundCutError(Exception):
+    """The parts of a cut are not closed, or do not fill the patch."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +67,7 @@ class Patch:
     def outline(self) -> Array:
         """Some ``(m, 3)`` corners whose hull is close to that of the patch."""
         points = self.polygons.points
-        return points[_farthest(points, _COMPASS @ self.frame)]
+        return points[(_COMPASS @ self.frame @ points.T).argmax(axis=1)]
 
     @cached_property
     def areas(self) -> Array:
@@ -86,9 +98,11 @@ class Patch:
 
         Both are measured in the patch's own coordinates. A convex patch has zeros.
         """
-        polygons = self.polygons
-        corners = polygons.points[polygons.starts[:-1]]
-        return _intrusions(corners, polygons.normals, self.areas, self.outline, self.spans)
+        normals, corners = self.polygons.normals, self.polygons.points[self.polygons.starts[:-1]]
+        heights = self.outline @ normals.T - (corners * normals).sum(axis=1)
+        beyond, behind = heights.max(axis=0, initial=0), -heights.min(axis=0, initial=-1e-300)
+        areas = self.areas * norm(normals @ self.spans)
+        return areas / areas.sum() * np.minimum(2 * beyond / (beyond + behind), 1)
 
     def pocket(self, tolerance: float) -> float:
         """Return the area of intruding walls that face other walls across a small part of it.
@@ -101,17 +115,9 @@ class Patch:
         if not len(casters):
             return 0.0
         surface = polygons.points, polygons.starts, polygons.normals, centroids
-        close, area, volume = np.sqrt(areas[casters].sum()) / 2, 0.0, 0.0
-        for turn in range(_POCKET_RAYS):
-            if turn == _SEEKING_RAYS and not area:
-                break
-            hits, lengths = cast(*surface, casters, turn, tolerance)
-            facing = np.sum(polygons.normals[hits] * polygons.normals[casters], axis=1) < -0.5
-            facing &= (hits != NONE) & (polygons.facets[hits] != NONE)
-            facing &= deep[hits] | (lengths < close)
-            area += areas[casters[facing]].sum() / _POCKET_RAYS
-            volume += areas[casters[facing]] @ lengths[facing] / _POCKET_RAYS
-        return area if volume < self.volume / 4 else 0.0
+        walls, close = polygons.facets != NONE, np.sqrt(areas[casters].sum()) / 2
+        area, volume = _facing(*surface, areas, casters, walls, deep, close, tolerance)
+        return area if volume < _SMALL_PART * self.volume else 0.0
 
 
 def patches_in(polygons: Polygons, planes: Array, fluid: int, tolerance: float) -> list[Patch]:
@@ -121,7 +127,7 @@ def patches_in(polygons: Polygons, planes: Array, fluid: int, tolerance: float) 
         volume, center, covariance = _inertia(part.points, part.starts)
         if volume > 0:
             variances, directions = np.linalg.eigh(covariance)
-            if variances[0] > (tolerance / 8) ** 2:
+            if variances[0] > (_THINNEST * tolerance) ** 2:
                 radii = np.sqrt(3 * variances)
                 frame, spans = (directions / radii).T.copy(), directions * radii
                 patches.append(Patch(part, planes, fluid, volume, center, frame, spans))
@@ -131,16 +137,17 @@ def patches_in(polygons: Polygons, planes: Array, fluid: int, tolerance: float) 
 def cut(patch: Patch, plane: Array, links: Iterator[int], tolerance: float) -> list[Patch]:
     """Return the patches on both sides of a plane. `links` yields unused even numbers.
 
-    Walls that nearly coincide can spoil a cut. The plane is then moved a little, and if that does
-    not help the patch is returned whole.
+    A plane that misses leaves the patch whole. `UnsoundCutError` is raised for parts that are not
+    `sound`.
     """
     plane = _behind_walls(patch, plane, tolerance)
-    for shift in _SHIFTS:
-        moved = plane + np.array([0, 0, 0, shift * tolerance])
-        parts = _cut(patch, moved, links, tolerance)
-        if sound(parts, patch.volume, tolerance):
-            return parts if len(parts) > 1 else [patch]
-    return [patch]
+    heights = patch.polygons.points @ plane[:3] - plane[3]
+    if min(heights.max(), -heights.min()) < _SHAVING * tolerance:
+        return [patch]
+    parts = _cut(patch, plane, links, tolerance)
+    if not sound(parts, patch.volume, tolerance):
+        raise UnsoundCutError(f"the parts of the patch near {show(patch.center)} are not closed")
+    return parts if len(parts) > 1 else [patch]
 
 
 def _behind_walls(patch: Patch, plane: Array, tolerance: float) -> Array:
@@ -163,6 +170,7 @@ def _behind_walls(patch: Patch, plane: Array, tolerance: float) -> Array:
     near &= sign * cosines > 0
     if gaps[near].max() <= tolerance:
         return plane
+    # Two tolerances clear the band in which `Polygons.above` takes corners to lie on the plane.
     depth = max(np.maximum(sign * high, sign * low)[near].max(), 0) + 2 * tolerance
     return plane + np.array([0, 0, 0, sign * depth])
 
@@ -179,9 +187,9 @@ def sound(parts: list[Patch], volume: float, tolerance: float) -> bool:
 
 def _cut(patch: Patch, plane: Array, links: Iterator[int], tolerance: float) -> list[Patch]:
     upper, outline, _ = patch.polygons.above(plane, tolerance)
-    lower, touching, new = patch.polygons.above(-plane, tolerance)
+    lower, touching, old = patch.polygons.above(-plane, tolerance)
     # A sheet that meets the plane from below divides the lower part, and so the cap too.
-    points, starts = fill(np.concatenate([outline, touching[~new]]), len(outline), plane, tolerance)
+    points, starts = fill(np.concatenate([outline, touching[old]]), len(outline), plane, tolerance)
     count = len(starts) - 1
     numbers = np.fromiter(links, np.int64, count)
     normals = np.repeat(plane[None, :3], count, axis=0)
@@ -191,6 +199,34 @@ def _cut(patch: Patch, plane: Array, links: Iterator[int], tolerance: float) -> 
         planes = np.concatenate([patch.planes, bound[None]])
         parts += patches_in(join([side, lid]), planes, patch.fluid, tolerance)
     return parts
+
+
+@kernel()
+def _facing(
+    points: Array,
+    starts: Array,
+    normals: Array,
+    centroids: Array,
+    areas: Array,
+    casters: Array,
+    walls: Array,
+    deep: Array,
+    close: float,
+    tolerance: float,
+) -> tuple[float, float]:
+    """Return the casters' area that faces `deep` or `close` walls, and the volume before it."""
+    turns, area, volume = max(_RAYS_EACH, _RAYS // len(casters)), 0.0, 0.0
+    for turn in range(turns):
+        if turn >= _SEEKING * turns and not area:
+            break
+        ray = direction(turn)
+        hits, lengths = cast(points, starts, normals, centroids, casters, ray, turn, tolerance)
+        for r in range(len(casters)):
+            i, j = casters[r], hits[r]
+            facing = j != NONE and walls[j] and dot(row(normals, i), row(normals, j)) < _FACING
+            if facing and (deep[j] or lengths[r] < close):
+                area, volume = area + areas[i] / turns, volume + areas[i] * lengths[r] / turns
+    return area, volume
 
 
 @kernel()
@@ -239,37 +275,6 @@ def _scatter(points: Array, starts: Array, center: Array, count: int) -> Array:
 
 
 @kernel()
-def _farthest(points: Array, directions: Array) -> Array:
-    found = np.zeros(len(directions), np.int64)
-    for i in range(len(directions)):
-        best = -np.inf
-        for j in range(len(points)):
-            height = dot(row(points, j), row(directions, i))
-            if height > best:
-                best, found[i] = height, j
-    return found
-
-
-@kernel()
-def _intrusions(
-    corners: Array, normals: Array, areas: Array, outline: Array, spans: Array
-) -> Array:
-    shares, total = np.empty(len(areas)), 0.0
-    for i in range(len(areas)):
-        normal, beyond, behind, stretch = row(normals, i), 0.0, 1e-300, 0.0
-        for j in range(len(outline)):
-            height = dot(minus(row(outline, j), row(corners, i)), normal)
-            beyond, behind = max(beyond, height), max(behind, -height)
-        for d in range(3):
-            stretch += dot((spans[0, d], spans[1, d], spans[2, d]), normal) ** 2
-        area = areas[i] * np.sqrt(stretch)
-        shares[i], total = area * min(2 * beyond / (beyond + behind), 1.0), total + area
-    for i in range(len(areas)):
-        shares[i] /= total
-    return shares
-
-
-@kernel()
 def _axes(normals: Array, areas: Array) -> Array:
     """Take the normal that most area shares, then the best one that is roughly square to it."""
     order, axes = np.argsort(areas), np.zeros((3, 3))
@@ -278,21 +283,20 @@ def _axes(normals: Array, areas: Array) -> Array:
         for rank in range(len(areas) - 1, -1, -1):
             normal = row(normals, order[rank])
             lean = dot(normal, first)
-            if abs(lean) > 0.999:
+            if abs(lean) > _SECOND_AXIS:
                 continue
             score = 0.0
             for j in range(len(areas)):
-                score += areas[j] * (abs(dot(row(normals, j), normal)) > 1 - 1e-8)
-            if score * (1 - lean**2) ** 4 > best:
-                best = score * (1 - lean**2) ** 4
+                score += areas[j] * (abs(dot(row(normals, j), normal)) > LEVEL)
+            score *= (1 - lean**2) ** _SQUARENESS
+            if score > best:
+                best = score
                 for d in range(3):
                     axes[axis, d] = (normal[d] - lean * first[d]) / np.sqrt(1 - lean**2)
             tried += 1
             if tried == _MOST_AXES:
                 break
         if best < 0:  # a lens: any direction in its plane will do
-            other = cross(first, (0.48, -0.6, 0.64))
-            for d in range(3):
-                axes[axis, d] = other[d] / np.sqrt(dot(other, other))
+            axes[axis, 0], axes[axis, 1], axes[axis, 2] = unit(cross(first, OBLIQUE))
     axes[2, 0], axes[2, 1], axes[2, 2] = cross(row(axes, 0), row(axes, 1))
     return axes

@@ -12,6 +12,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from mqop._base.checks import Array
+from mqop.geometry.search.polygons import distances_to_polygons
 from mqop.geometry.vectors import dot, norm
 from mqop.methods.patches.cutting.polygons import NONE, Polygons
 from mqop.methods.patches.galerkin.decomposition import Decomposition
@@ -21,6 +22,7 @@ _NEAR = 0.5  # a patch knows the field of a source that is nearer than this shar
 _MIRRORED = 0.35  # the same share, for a wall to be a mirror
 _ON_BORDER = 0.02  # and for a source to lie on the border between two fluids
 _CLEAR = 0.7  # an image stays this share of its mirror's distance away from the near patches
+_FACING = 1.001  # a source faces a wall that is no farther than this many times the wall's plane
 _SQUARE = 0.2  # mirrors are combined if the cosine of the angle between them is below this
 
 
@@ -105,7 +107,7 @@ def find_poles(patches: Decomposition) -> tuple[Poles, Array]:
     places, signs = [], []
     for position, home, marks in zip(positions, homes, near, strict=True):
         gaps = np.minimum.reduceat(
-            np.append(_gaps(faces.polygons, position)[0], np.inf), faces.starts
+            np.append(_gaps(faces.polygons, position), np.inf), faces.starts
         )[:-1, None]
         same = patches.fluids[faces.sides[:, :1]] == patches.fluids[faces.sides[:, 1:]]
         # A source on a border between fluids is known on both sides, where it is surely singular.
@@ -122,21 +124,10 @@ def find_poles(patches: Decomposition) -> tuple[Poles, Array]:
     return Poles(np.concatenate(places), np.concatenate(signs), sources, near), homes
 
 
-def _gaps(polygons: Polygons, point: Array) -> tuple[Array, Array]:
-    """Return the distance from a point to each polygon, and whether it faces the polygon itself."""
-    if not len(polygons):
-        return np.empty(0), np.empty(0, bool)
-    starts, tails = polygons.starts[:-1], polygons.points - point
-    following = np.arange(1, len(tails) + 1)
-    following[polygons.starts[1:] - 1] = starts
-    sides = tails[following] - tails
-    shares = (-dot(tails, sides) / np.maximum(dot(sides, sides), 1e-300)).clip(0, 1)
-    to_sides = np.minimum.reduceat(norm(tails + shares[:, None] * sides), starts)
-    normals = np.repeat(polygons.normals, np.diff(polygons.starts), axis=0)
-    heights = np.abs(dot(tails[starts], polygons.normals))
-    facing = np.minimum.reduceat(dot(np.cross(tails, sides), normals), starts) >= 0
-    facing |= to_sides < 1.001 * heights
-    return np.where(facing, heights, to_sides), facing
+def _gaps(polygons: Polygons, point: Array) -> Array:
+    """Return the distance from a point to each polygon."""
+    points = np.tile(point, (len(polygons), 1))
+    return distances_to_polygons(points, polygons.points, polygons.starts)
 
 
 def _with_images(patches: Decomposition, position: Array, near: Array) -> tuple[Array, Array]:
@@ -144,9 +135,10 @@ def _with_images(patches: Decomposition, position: Array, near: Array) -> tuple[
     setting, everything = patches.setting, patches.polygons
     (rows,) = np.nonzero(near[patches.owners] & (everything.links == NONE))
     walls, owners = everything[rows], patches.owners[rows]
-    gaps, facing = _gaps(walls, position)
+    gaps = _gaps(walls, position)
     depths = dot(walls.points[walls.starts[:-1]] - position, walls.normals)
-    (close,) = np.nonzero(facing & (depths > 0) & (gaps < _MIRRORED * patches.lengths[owners]))
+    facing = gaps < _FACING * depths
+    (close,) = np.nonzero(facing & (gaps < _MIRRORED * patches.lengths[owners]))
     mirrors: list[int] = []
     for wall in close[np.argsort(gaps[close])].tolist():
         if (np.abs(walls.normals[mirrors] @ walls.normals[wall]) < _SQUARE).all():
@@ -165,7 +157,7 @@ def _with_images(patches: Decomposition, position: Array, near: Array) -> tuple[
         for some in map(list, combinations(range(len(mirrors)), size)):
             image = position + 2 * depths[some] @ normals[some]
             # Behind a thin wall or a corner, an image could fall in or beside a near patch.
-            clear = _gaps(outer, image)[0].min() > _CLEAR * depths[some].max()
+            clear = _gaps(outer, image).min() > _CLEAR * depths[some].max()
             if clear and not any(
                 patches.locator.holds(i, image[None])[0] for i in np.flatnonzero(near).tolist()
             ):
