@@ -7,9 +7,9 @@ from .geometry import Nodes as Nodes
 from .geometry import ball as ball
 from .geometry import box as box
 from .geometry import point_cloud as point_cloud
-from .helmholtz import modes as modes
-from .helmholtz import solve as solve
-from .helmholtz import transmission_loss as transmission_loss
+from .helmholtz.modes import modes as modes
+from .helmholtz.solver import solve as solve
+from .helmholtz.transmission import transmission_loss as transmission_loss
 from .io.domains import read_domain as read_domain
 from .io.results.archive import load as load
 from .io.results.archive import save as save

@@ -29,6 +29,12 @@ def first_equal(rows: Array) -> Array:
     return first
 
 
+def ranges(starts: Array, counts: Array) -> Array:
+    """Return ``starts[i], …, starts[i] + counts[i] − 1`` for each i in turn."""
+    ends = np.cumsum(counts)
+    return np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
+
+
 def expand(counts: Array) -> tuple[Array, Array]:
     """For groups of the given sizes, return each member's group and its place within it."""
     group = np.repeat(np.arange(len(counts)), counts)

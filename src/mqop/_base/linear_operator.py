@@ -84,10 +84,7 @@ class CheckedOperator(LinearOperator):
         return _Flipped(self, self._team, self._apply_transposed, self._apply)
 
     def _adjoint(self) -> LinearOperator:
-        return _Flipped(self, self._team, self._apply_adjoint, self._apply_conjugate)
-
-    def _apply_conjugate(self, block: Array) -> Array:
-        return _conjugated(self._apply, self.dtype)(block)
+        return _Flipped(self, self._team, self._apply_adjoint, _conjugated(self._apply, self.dtype))
 
 
 class _Flipped(CheckedOperator):

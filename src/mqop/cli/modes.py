@@ -11,7 +11,7 @@ from mqop.cli import status
 from mqop.cli.progress import display
 from mqop.cli.solve import describe, quietly
 from mqop.geometry.wording import scale_hint
-from mqop.helmholtz import modes
+from mqop.helmholtz.modes import modes
 from mqop.io.case.entries import Entry
 from mqop.io.case.modal import DEFAULT_TOL, ModeCase, read_mode_case
 from mqop.io.results.folder import claimed, protect

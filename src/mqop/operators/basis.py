@@ -14,10 +14,6 @@ from mqop.kernels.blocks import multiquadric_block, point_source_block
 _BLOCK_ENTRIES = 1 << 19
 
 
-def _no_points() -> Array:
-    return np.empty((0, 3))
-
-
 def product(matrix: Array, columns: Array) -> Array:
     """Return ``matrix @ columns`` without promoting a real matrix to complex.
 
@@ -43,9 +39,9 @@ class Basis:
     """
 
     k: complex
-    centers: Array = field(default_factory=_no_points)
+    centers: Array = field(default_factory=lambda: np.empty((0, 3)))
     epsilons: Array = field(default_factory=lambda: np.empty(0))
-    sources: Array = field(default_factory=_no_points)
+    sources: Array = field(default_factory=lambda: np.empty((0, 3)))
 
     def __len__(self) -> int:
         return len(self.centers) + len(self.sources)

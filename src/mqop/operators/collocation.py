@@ -176,8 +176,7 @@ class CollocationOperator(CheckedOperator):
         if isinstance(summation, DirectSum):
             self.summation = "direct"
             if is_symmetric:
-                huge, share = summation.huge, self._team.share
-                self._symmetric = SymmetricSum(self._rows, self.epsilon, huge, share)
+                self._symmetric = SymmetricSum(self._rows, summation.setting)
 
     def _apply(self, block: Array) -> Array:
         return self._team.total(self._sum_for(block).apply(block))

@@ -6,11 +6,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.communicator import Communicator
 from mqop.kernels.direct_sum import Pairs, sum_pairs
 from mqop.kernels.multiquadric import pack
 from mqop.kernels.reciprocal_root import GAIN
 from mqop.kernels.symmetric_sum import MOST_COLUMNS, Schedule, all_pairs, sum_symmetric
 from mqop.operators.rows import Rows, like_columns, real_columns
+
+Batches = tuple[list[Pairs], list[Pairs]]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What all the sums of one matrix have in common.
+
+    `huge` says that ε²r² may exceed `reciprocal_root.ESTIMATE_LIMIT`. Each MPI rank sums its share
+    of the pairs, and the `ranks`' products add up to the whole one.
+    """
+
+    epsilon: float
+    huge: bool
+    ranks: Communicator
 
 
 @dataclass(frozen=True)
@@ -63,22 +79,14 @@ def _forms(rows: list[Rows], epsilon: float) -> tuple[list[_Form], Array]:
 class DirectSum:
     """The matrix of several sets of `Rows`, one below the other, summed pair by pair.
 
-    At most one set holds the equation. `huge` says that ε²r² may exceed
-    `reciprocal_root.ESTIMATE_LIMIT`. Each MPI rank gives its `share` of the pairs, and the ranks'
-    products add up to the whole one. `pairs` may hold, for each set, the batches of pairs to sum
+    At most one set holds the equation. `pairs` may hold, for each set, the batches of pairs to sum
     in the product and in its transpose. By default all are summed.
     """
 
     def __init__(
-        self,
-        rows: list[Rows],
-        centers: Array,
-        epsilon: float,
-        huge: bool,
-        share: slice,
-        pairs: list[tuple[list[Pairs], list[Pairs]]] | None = None,
+        self, rows: list[Rows], centers: Array, setting: Setting, pairs: list[Batches] | None = None
     ) -> None:
-        self._epsilon, self.huge = epsilon, huge
+        self.setting, epsilon, share = setting, setting.epsilon, setting.ranks.share
         self._centers, self._count = pack(_unit(epsilon) * centers), len(centers)
         self._forms, self._constants = _forms(rows, epsilon)
         shapes = [(len(part), len(centers)) for part in rows]
@@ -108,7 +116,7 @@ class DirectSum:
         for form, (pairs, _) in zip(self._forms, self._pairs, strict=True):
             sums = self._sum("gradient", form.table, self._centers, x, pairs)
             parts.append(sums[:, : form.count].swapaxes(0, 1))
-        return np.concatenate(parts) * (self._epsilon / GAIN)
+        return np.concatenate(parts) * (self.setting.epsilon / GAIN)
 
     def _sum(
         self,
@@ -120,28 +128,22 @@ class DirectSum:
         transposed: bool = False,
     ) -> Array:
         tables = targets, sources, self._constants, real_columns(weights)
-        sums = sum_pairs(name, *tables, pairs, transposed=transposed, huge=self.huge)
+        sums = sum_pairs(name, *tables, pairs, transposed=transposed, huge=self.setting.huge)
         return like_columns(sums.swapaxes(1, 2), weights)
 
 
 class SymmetricSum:
     """The square matrix whose centres are the points of its `Rows`, at half the direct cost.
 
-    Each MPI rank gives its `share` of the pairs, and the ranks' products add up to the whole one.
     A `schedule` may name the pairs to sum. By default all are summed.
     """
 
     def __init__(
-        self,
-        rows: list[Rows],
-        epsilon: float,
-        huge: bool,
-        share: slice,
-        schedule: Schedule | None = None,
+        self, rows: list[Rows], setting: Setting, schedule: Schedule | None = None
     ) -> None:
         self._schedule = all_pairs([len(part) for part in rows]) if schedule is None else schedule
-        self._forms, self._constants = _forms(rows, epsilon)
-        self._huge, self._share = huge, share
+        self._forms, self._constants = _forms(rows, setting.epsilon)
+        self._huge, self._share = setting.huge, setting.ranks.share
 
     def takes(self, block: Array) -> bool:
         """Say whether `block` is narrow enough: one vector, or two real ones."""

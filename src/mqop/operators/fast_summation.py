@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.communicator import Communicator
+from mqop.operators.direct_summation import Setting
 from mqop.operators.expansions import Expansions, Factors
 from mqop.operators.gaussian_sum import HELMHOLTZ, SLOPES, VALUE, Level, gaussian_sum
 from mqop.operators.near_field import NearField, SymmetricNearField
@@ -54,20 +54,11 @@ def field_factors(rows: Rows) -> Factors:
 class FastSum:
     """The matrix of several sets of `Rows`, one below the other, applied as `plan` says.
 
-    The `ranks` share the points, the Gaussians and the near pairs. Their products add up to the
-    whole one. `huge` is as for `DirectSum`.
+    The ranks share the points and the Gaussians, as well as the near pairs.
     """
 
-    def __init__(
-        self,
-        rows: list[Rows],
-        centers: Array,
-        epsilon: float,
-        huge: bool,
-        plan: Plan,
-        ranks: Communicator,
-    ) -> None:
-        self._team, share, self.plan = ranks, ranks.share, plan
+    def __init__(self, rows: list[Rows], centers: Array, setting: Setting, plan: Plan) -> None:
+        self._team, share, self.plan = setting.ranks, setting.ranks.share, plan
         self._dtype = np.result_type(*(part.dtype for part in rows))
         trees = [plan.tree or Tree.of(g) for g in (plan.levels[0].sources, plan.levels[0].targets)]
         sources = trees[0].place(centers)
@@ -82,7 +73,7 @@ class FastSum:
         )
         k_squared = sum(part.k_squared.real for part in rows)
         self._across = [
-            gaussian_sum(level, (starts, ends), epsilon, k_squared, share)
+            gaussian_sum(level, (starts, ends), setting.epsilon, k_squared, share)
             for level, starts, ends in zip(
                 plan.levels, self._centers.cells, self._rows.cells, strict=True
             )
@@ -91,9 +82,9 @@ class FastSum:
         near = [boxes for boxes, level in pairs if level.gap]
         self._near: NearField | SymmetricNearField | None = None
         if near and plan.is_symmetric:
-            self._near = SymmetricNearField(targets, near, epsilon, huge, share)
+            self._near = SymmetricNearField(targets, near, setting)
         elif near:
-            self._near = NearField(targets, sources, near, epsilon, huge, share)
+            self._near = NearField(targets, sources, near, setting)
 
     def apply(self, x: Array) -> Array:
         """Return this rank's term of ``A @ x``, for an (n_centers, m) block."""

@@ -8,22 +8,18 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop.kernels.direct_sum import Pairs
 from mqop.kernels.symmetric_sum import GRAIN
-from mqop.operators.direct_summation import DirectSum, SymmetricSum
+from mqop.operators.direct_summation import DirectSum, Setting, SymmetricSum
 from mqop.operators.rows import Rows
 from mqop.operators.tree import STEPS, Placed
+
+PlacedRows = list[tuple[Rows, Placed]]
 
 
 class NearField:
     """A `DirectSum` over the near pairs of some `levels`, on points sorted box by box."""
 
     def __init__(
-        self,
-        rows: list[tuple[Rows, Placed]],
-        centers: Placed,
-        levels: list[slice],
-        epsilon: float,
-        huge: bool,
-        share: slice,
+        self, rows: PlacedRows, centers: Placed, levels: list[slice], setting: Setting
     ) -> None:
         orders = [placed.order() for _, placed in rows]
         firsts = np.cumsum([0, *map(len, orders[:-1])])
@@ -34,7 +30,7 @@ class NearField:
             for _, placed in rows
         ]
         parts = [part[order] for (part, _), order in zip(rows, orders, strict=True)]
-        self._sum = DirectSum(parts, centers.points[self._centers], epsilon, huge, share, pairs)
+        self._sum = DirectSum(parts, centers.points[self._centers], setting, pairs)
 
     def add(self, x: Array, out: Array) -> None:
         """Add the product with an (n_centers, m) block to `out`."""
@@ -50,14 +46,7 @@ class NearField:
 class SymmetricNearField:
     """The same for a square system, whose centres are its rows' points, as a `SymmetricSum`."""
 
-    def __init__(
-        self,
-        rows: list[tuple[Rows, Placed]],
-        levels: list[slice],
-        epsilon: float,
-        huge: bool,
-        share: slice,
-    ) -> None:
+    def __init__(self, rows: PlacedRows, levels: list[slice], setting: Setting) -> None:
         # Each leaf is filled up to whole grains with copies of a point, which get no weight.
         sets = [placed.padded(GRAIN) for _, placed in rows]
         parts, places, self._length = [], [], 0
@@ -76,7 +65,7 @@ class SymmetricNearField:
             for a, b in combinations_with_replacement(range(len(sets)), 2)
             if (batches := [batch for level in levels for batch in _steps(sets[a], sets[b], level)])
         }
-        self._sum = SymmetricSum(parts, epsilon, huge, share, schedule)
+        self._sum = SymmetricSum(parts, setting, schedule)
 
     def add(self, x: Array, out: Array) -> None:
         """Add the product with an (n, m) block to `out`."""

@@ -12,7 +12,7 @@ from mqop._base.memory import require_free
 from mqop.kernels.direct_sum import pair_cost
 from mqop.kernels.reciprocal_root import ESTIMATE_LIMIT
 from mqop.kernels.symmetric_sum import ENTRY_COST
-from mqop.operators.direct_summation import DirectSum
+from mqop.operators.direct_summation import DirectSum, Setting
 from mqop.operators.fast_summation import FastSum
 from mqop.operators.planning import Planner
 from mqop.operators.rows import Rows
@@ -64,20 +64,20 @@ def make_sum(
             f"epsilon = {epsilon:.3g} is so far from k or from 1/distance that the multiquadric "
             "overflows float64. Check the units."
         )
-    huge, count = reach**2 > ESTIMATE_LIMIT, sum(map(len, rows))
+    setting, count = Setting(epsilon, reach**2 > ESTIMATE_LIMIT, ranks), sum(map(len, rows))
     # The direct sum shares its entries among the columns.
     direct = len(centers) * count * (ENTRY_COST if is_symmetric else pair_cost(columns) / columns)
     limit = {"direct": 0, "auto": direct / _MARGIN, "fast": math.inf}[summation]
     planner = Planner(centers, rows, bounds, epsilon, accuracy, products * columns, is_symmetric)
     if (plan := planner.best(limit)) is None:
-        return DirectSum(rows, centers, epsilon, huge, ranks.share)
+        return DirectSum(rows, centers, setting)
     require_free(
         plan.memory,
         f"Fast summation over {count:,} points and {len(centers):,} centres",
         "Take fewer points, or allow a larger error with accuracy=, such as 1e-6.",
         ranks,
     )
-    return FastSum(rows, centers, epsilon, huge, plan, ranks)
+    return FastSum(rows, centers, setting, plan)
 
 
 def _bounds(sets: list[Array]) -> Array:

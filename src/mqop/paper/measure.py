@@ -12,7 +12,7 @@ from scipy.linalg import LinAlgWarning, lu_factor, lu_solve, norm
 from mqop._base.checks import Array
 from mqop._base.errors import AccuracyWarning
 from mqop.geometry import Domain, Nodes
-from mqop.helmholtz import solve
+from mqop.helmholtz.solver import solve
 from mqop.methods.kansa.shape import default_epsilon
 from mqop.model import Helmholtz
 from mqop.operators import CollocationOperator, evaluate

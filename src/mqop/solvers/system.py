@@ -103,13 +103,20 @@ def as_operator(A: Any, name: str = "A") -> LinearOperator:
 
 def as_system(A: Any, rhs: object) -> tuple[LinearOperator, Array]:
     """Return the operator and a right-hand side of shape ``(m,)``, complex if either is."""
-    operator, vector = as_operator(A), as_numbers(rhs, "rhs")
-    rows = operator.shape[0]
-    if vector.shape not in {(rows,), (rows, 1)}:
+    operator = as_operator(A)
+    vector = as_vector(rhs, "rhs", operator.shape[0], "row")
+    return operator, vector.astype(np.result_type(operator.dtype, vector), copy=False)
+
+
+def as_vector(value: object, name: str, length: int, line: str) -> Array:
+    """Return a flat vector with one value for each `line` of A: "row" or "column"."""
+    vector = as_numbers(value, name)
+    if vector.shape not in {(length,), (length, 1)}:
         raise InputError(
-            f"rhs must have the shape ({rows},), one value for each row of A, not {vector.shape}."
+            f"{name} must have the shape ({length},), one value for each {line} of A, "
+            f"not {vector.shape}."
         )
-    return operator, vector.ravel().astype(np.result_type(operator.dtype, vector), copy=False)
+    return vector.ravel()
 
 
 def column_blocks(A: LinearOperator) -> Iterator[tuple[slice, Array]]:

@@ -13,7 +13,7 @@ from solvers.classic import best_tikhonov_error, blur, noisy, phillips, random_s
 import mqop
 from mqop.paper.experiments import EXPERIMENTS
 from mqop.paper.measure import square_operator
-from mqop.solvers import bases_within
+from mqop.solvers.regularization.storage import bases_within
 
 STORAGE = "mqop.solvers.regularization.storage"
 all_solvers = pytest.mark.parametrize("solver", [mqop.hkt, mqop.ine_tsvd, mqop.lsqr])

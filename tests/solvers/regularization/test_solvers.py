@@ -10,7 +10,7 @@ from solvers.classic import noisy, phillips, random_system, shaw
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mqop
-from mqop.solvers import bases_within, krylov_bytes, svd_bytes
+from mqop.solvers.regularization.storage import bases_within, krylov_bytes, svd_bytes
 
 KRYLOV = [mqop.hkt, mqop.ine_tsvd, mqop.lsqr, mqop.reg_gmres]
 ALL = [*KRYLOV, mqop.tikhonov, mqop.tsvd]

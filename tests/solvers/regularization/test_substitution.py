@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 from solvers.classic import random_system, shaw
 
 import mqop
-from mqop.solvers import krylov_bytes
+from mqop.solvers.regularization.storage import krylov_bytes
 
 GOLUB_KAHAN = [mqop.hkt, mqop.ine_tsvd, mqop.lsqr]
 KRYLOV = [*GOLUB_KAHAN, mqop.reg_gmres]

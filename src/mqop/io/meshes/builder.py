@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.indexing import ranges
 from mqop.geometry.mesh.assembly import Mesh, Tag, VolumeTag
 from mqop.geometry.mesh.cells import SURFACE_TYPES, VOLUME_TYPES, corner_count, node_count
 from mqop.io.meshes.labels import are_groups
@@ -228,9 +229,7 @@ class MeshBuilder:
                 wanted = distinct(wanted)
                 low, high = (np.searchsorted(known, wanted, side) for side in ("left", "right"))
                 # The triangles of a polygon share its id.
-                counts = high - low
-                found = np.repeat(high - counts.cumsum(), counts) + np.arange(counts.sum())
-                if len(found):
+                if len(found := ranges(low, high - low)):
                     _join(groups, (dimension, name or set_number), name, set_number, cells[found])
         return groups
 

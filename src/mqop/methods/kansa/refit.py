@@ -13,7 +13,8 @@ from mqop.operators.basis import Basis
 from mqop.operators.inputs import boundary_rows, coefficient
 from mqop.operators.rows import Rows
 from mqop.operators.summation import ROUNDING, make_sum
-from mqop.solvers import hkt, without_warnings
+from mqop.solvers import hkt
+from mqop.solvers.regularization.diagnosis import without_warnings
 from mqop.solvers.sketching.rowwise_qr import RowwiseQR
 
 # The further rows weigh at most as much as the factorized ones. That leaves a condition number

@@ -19,21 +19,15 @@ from mqop.methods.least_squares.expansion import Expansion
 from mqop.model import Progress
 from mqop.operators import CollocationOperator, series_bytes
 from mqop.operators.basis import Basis
-from mqop.solvers import (
+from mqop.solvers import SolverResult, hkt, ine_tsvd, lsqr, reg_gmres, tikhonov, tsvd
+from mqop.solvers.regularization.diagnosis import without_warnings
+from mqop.solvers.regularization.storage import (
     BASIS_BYTES,
     FEWEST_STEPS,
     MOST_STEPS,
-    SolverResult,
     bases_within,
-    hkt,
-    ine_tsvd,
     krylov_bytes,
-    lsqr,
-    reg_gmres,
     svd_bytes,
-    tikhonov,
-    tsvd,
-    without_warnings,
 )
 
 Solvers = dict[str, Callable[..., SolverResult]]

@@ -13,7 +13,9 @@ from mqop.operators.lattice.spline_rows import held_planes
 # Beyond the distances that a product uses, the multiquadric fades over this many spacings. That is
 # smooth enough, on the grid, to leave only rounding error.
 _FADE, _STEEPNESS = 24, 5.0
-_RADII = 4096  # the bell's profile is interpolated between this many frequencies
+# The bell's profile is interpolated between these frequencies.
+_RADII = np.linspace(1e-6, np.sqrt(3) * np.pi * REFINEMENT, 4096)
+_LOG_PROFILE = np.log((_RADII / FLATNESS) ** 2 * kv(2, _RADII / FLATNESS))
 
 
 def frequencies(period: float) -> Array:
@@ -39,19 +41,8 @@ def bell(x: Array, y: Array, z: Array) -> Array:
     """
     squares = x**2 + y**2 + z**2
     d = sum(4 * np.sin(xi / 2) ** 2 for xi in (x, y, z))
-    return _profile(np.sqrt(squares)) * (d / squares) ** 2
-
-
-def _profile(radii: Array) -> Array:
-    return -4 * np.pi * FLATNESS * np.exp(np.interp(radii, *_LOG_PROFILE))
-
-
-def _log_profile() -> tuple[Array, Array]:
-    radii = np.linspace(1e-6, np.sqrt(3) * np.pi * REFINEMENT, _RADII)
-    return radii, np.log((radii / FLATNESS) ** 2 * kv(2, radii / FLATNESS))
-
-
-_LOG_PROFILE = _log_profile()
+    profile = -4 * np.pi * FLATNESS * np.exp(np.interp(np.sqrt(squares), _RADII, _LOG_PROFILE))
+    return profile * (d / squares) ** 2
 
 
 def bell_kernel(axes: list[Array], ranks: Communicator, dtype: type) -> Kernel:

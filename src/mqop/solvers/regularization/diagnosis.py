@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Protocol
 
 import numpy as np
 from scipy.linalg import norm
@@ -12,7 +11,8 @@ from scipy.linalg import norm
 from mqop._base.checks import Array
 from mqop._base.errors import AccuracyWarning
 from mqop.solvers.regularization.checks import Choice, leaves_most
-from mqop.solvers.regularization.problem import Problem
+from mqop.solvers.regularization.full_svd import Assembled
+from mqop.solvers.regularization.krylov import Process
 from mqop.solvers.regularization.result import SolverResult
 from mqop.solvers.regularization.rounding import RESOLVED
 from mqop.solvers.regularization.rules import gcv_values
@@ -35,18 +35,7 @@ def without_warnings() -> Iterator[None]:
         _SILENT.reset(token)
 
 
-class Run(Protocol):
-    """How a problem was projected or factorized: a Krylov process, or a full SVD."""
-
-    problem: Problem
-    stop_reason: str
-    fault: str
-
-    @property
-    def steps(self) -> int: ...
-
-
-def conclude(method: str, run: Run, choice: Choice, x: Array) -> SolverResult:
+def conclude(method: str, run: Process | Assembled, choice: Choice, x: Array) -> SolverResult:
     """Return the result, with a warning if there is a cause for doubt."""
     problem, stop_reason = run.problem, run.stop_reason
     # Near rounding the projected residual keeps falling after the true one has stopped.

@@ -49,12 +49,6 @@ class Projection:
         return f"Projection(shape={shape}, steps={self.steps}, breakdown={self.breakdown})"
 
 
-def step_limit(steps: int | None, max_steps: int | None) -> int | None:
-    """Check a solver's `steps` and `max_steps`, and return the smaller of those given."""
-    given = {"steps": steps, "max_steps": max_steps}.items()
-    return min((as_count(count, name) for name, count in given if count is not None), default=None)
-
-
 class Process:
     """A Krylov process on a `Problem`, which builds ``A Z = W C`` a step at a time.
 
@@ -67,8 +61,9 @@ class Process:
 
     def __init__(self, problem: Problem, steps: int | None, max_steps: int | None) -> None:
         self.problem, self.A = problem, problem.operator
-        self.limit = step_limit(steps, max_steps)
         self.requested = None if steps is None else as_count(steps, "steps")
+        most = None if max_steps is None else as_count(max_steps, "max_steps")
+        self.limit = min(filter(None, (self.requested, most)), default=None)
         self.dimension = min(problem.origin.rows, problem.origin.columns)
         self.stop_reason = ""
         self.fault = ""  # a reason to doubt the projection

@@ -16,7 +16,7 @@ from mqop._base.errors import InputError
 from mqop.solvers.regularization.penalty import as_penalty, pseudoinverse
 from mqop.solvers.regularization.rounding import RESOLVED, ROUNDING, precision
 from mqop.solvers.regularization.spectrum import Origin, thin_svd
-from mqop.solvers.system import as_operator, as_system, times
+from mqop.solvers.system import as_operator, as_system, as_vector, times
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ def pose(
     comm = getattr(A, "comm", None) if comm is None else comm
     problem = Problem(operator, vector, operator, lambda: vector, lambda y: y, origin, comm)
     if x0 is not None:
-        problem = _shifted(problem, _as_guess(x0, n))
+        problem = _shifted(problem, as_vector(x0, "x0", n, "column"))
     if penalty is None:
         if P is None:
             return problem
@@ -111,15 +111,6 @@ def standard_form(problem: Problem, L: Any) -> Problem:
     rest = project(project(data)).astype(np.result_type(data, operator.dtype), copy=False)
     origin = replace(origin, rows=origin.rows - left.shape[1])
     return replace(problem, operator=operator, data=lambda: rest, lift=lift, origin=origin)
-
-
-def _as_guess(x0: object, n: int) -> Array:
-    guess = as_numbers(x0, "x0")
-    if guess.shape not in {(n,), (n, 1)}:
-        raise InputError(
-            f"x0 must have the shape ({n},), one value for each column of A, not {guess.shape}."
-        )
-    return guess.ravel()
 
 
 def _shifted(problem: Problem, x0: Array) -> Problem:

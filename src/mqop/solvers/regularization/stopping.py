@@ -78,6 +78,14 @@ def project(
             return False
         return agreed(needs_census(process.svd(), family, rule)) and process.count()
 
+    def has_settled() -> bool:
+        if isinstance(history, Watch):
+            return agreed(history.has_settled(process))
+        if process.steps != history.next_check:
+            return False
+        history.record(_watched(process.svd(), family, rule), process)
+        return agreed(history.has_settled()) and not starts_census()
+
     while not process.stop_reason:
         steps = process.steps
         process.run(steps + 1)
@@ -91,13 +99,8 @@ def project(
             process.stop_reason = "breakdown"
         elif process.steps == process.capacity:
             process.stop_reason = "max_steps"
-        elif process.requested is None and isinstance(history, Watch):
-            if agreed(history.has_settled(process)):
-                process.stop_reason = "converged"
-        elif isinstance(history, History) and process.requested is None and history.is_due(process):
-            history.record(_watched(process.svd(), family, rule), process)
-            if agreed(history.has_settled()) and not starts_census():
-                process.stop_reason = "converged"
+        elif process.requested is None and has_settled():
+            process.stop_reason = "converged"
     starts_census()
     if process.stop_reason == "max_steps" and process.limit is None and not process.fault:
         process.fault = (
@@ -146,9 +149,6 @@ class History:
         self._residuals: dict[int, float] = {}
         self._least: dict[int, float] = {}
         self._distinct: dict[int, int] = {}  # the steps that did not repeat a singular value
-
-    def is_due(self, process: Process) -> bool:
-        return process.steps == self.next_check
 
     def record(self, choice: Choice, process: Process) -> None:
         """Add the solution that was chosen at this step of `process`."""

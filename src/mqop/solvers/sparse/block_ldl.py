@@ -16,6 +16,7 @@ from numpy.typing import DTypeLike
 from scipy.linalg import get_lapack_funcs
 
 from mqop._base.checks import Array
+from mqop._base.indexing import ranges
 from mqop._base.jit import kernel
 from mqop._base.threads import run_tasks
 from mqop.solvers.sparse.block_sparse import BlockSum
@@ -23,12 +24,6 @@ from mqop.solvers.sparse.elimination import Elimination
 
 _MOST_STEPS = 12
 _SLOWEST = 0.4  # refinement is given up when a step shrinks the correction by less than this
-
-
-def _ranges(starts: Array, counts: Array) -> Array:
-    """Return ``starts[i], …, starts[i] + counts[i] − 1`` for each i in turn."""
-    ends = np.cumsum(counts)
-    return np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
 
 
 @cache
@@ -56,10 +51,10 @@ class BlockLDL:
         self._lossy = matrix.complex_blocks()
         offsets = matrix.terms[0][1].offsets
         sizes = np.diff(offsets)[plan.order]
-        self._unknowns = _ranges(offsets[plan.order], sizes)
+        self._unknowns = ranges(offsets[plan.order], sizes)
         self._firsts = np.concatenate([[0], np.cumsum(sizes)])
         self._columns = self._firsts[plan.bounds].tolist()
-        self._rows = [_ranges(self._firsts[below], sizes[below]) for below in plan.below]
+        self._rows = [ranges(self._firsts[below], sizes[below]) for below in plan.below]
         weight = sum((abs(c) * np.abs(m.diagonal()) for c, m in matrix.terms), np.abs(matrix.shift))
         self._scale = np.where(weight > 0, weight, weight.max())[self._unknowns] ** -0.5
         self._panels: list[Array] = [np.empty(0)] * len(plan.below)
@@ -157,7 +152,7 @@ class BlockLDL:
         number = complex if lossy else lambda value: float(value.real)
         layout = (panel, rows, blocks, positions, self._firsts, self._scale)
         for factor, matrix in self.matrix.terms:
-            _add(*layout, number(factor), *matrix.arrays)
+            _add(*layout, number(factor), matrix.arrays)
         shift = self.matrix.shift[self._unknowns[first:end]] * self._scale[first:end] ** 2
         panel.reshape(-1)[: len(shift) ** 2 : len(shift) + 1] += shift if lossy else shift.real
         return panel, rows
@@ -202,16 +197,12 @@ def _add(
     firsts: Array,
     scale: Array,
     factor: complex,
-    offsets: Array,
-    ranges: Array,
-    columns: Array,
-    starts: Array,
-    transposed: Array,
-    values: Array,
+    matrix: tuple[Array, ...],
 ) -> None:
+    offsets, heads, columns, starts, transposed, values = matrix
     for block in blocks:
         left, right = firsts[positions[block]], firsts[positions[block] + 1]
-        for entry in range(ranges[block], ranges[block + 1]):
+        for entry in range(heads[block], heads[block + 1]):
             other = columns[entry]
             top, bottom = firsts[positions[other]], firsts[positions[other] + 1]
             if top < rows[0]:

@@ -52,7 +52,7 @@ class BlockMatrix:
         real = np.ascontiguousarray(x).view(float)
         result, count = np.zeros_like(real), len(self.offsets) - 1
         cost = len(self.values) / count * (1 + real.shape[1] / 8)
-        in_parallel(_multiply, count, cost, *self.arrays, real, result)
+        in_parallel(_multiply, count, cost, self.arrays, real, result)
         return result.view(x.dtype)
 
 
@@ -79,18 +79,8 @@ class BlockSum:
 
 
 @kernel()
-def _multiply(
-    start: int,
-    stop: int,
-    offsets: Array,
-    ranges: Array,
-    columns: Array,
-    starts: Array,
-    transposed: Array,
-    values: Array,
-    x: Array,
-    result: Array,
-) -> None:
+def _multiply(start: int, stop: int, matrix: tuple[Array, ...], x: Array, result: Array) -> None:
+    offsets, ranges, columns, starts, transposed, values = matrix
     for i in range(start, stop):
         height = offsets[i + 1] - offsets[i]
         part = np.empty((height, x.shape[1]))
