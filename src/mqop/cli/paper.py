@@ -11,7 +11,7 @@ from mqop.io.results.folder import make_folder
 from mqop.paper.experiments import EXPERIMENTS
 from mqop.paper.figures import save_figures
 from mqop.paper.measure import measure, warm_up
-from mqop.paper.tables import NOTES, as_csv, markdown
+from mqop.paper.tables import NOTES, markdown, write_csv
 
 # Asked of the default method: all that float64 can give, or what takes a moment.
 _TOL, _QUICK_TOL = 1e-12, 1e-6
@@ -35,8 +35,9 @@ def run(arguments: Namespace) -> int:
         tables.append(rows)
     print(NOTES)
 
-    _write(folder / "tables.md", "\n".join([*map(markdown, tables), NOTES]))
-    _write(folder / "tables.csv", as_csv([row for rows in tables for row in rows]))
+    with atomic_path(folder / "tables.md") as temporary:
+        temporary.write_text("\n".join([*map(markdown, tables), NOTES]), encoding="utf-8")
+    write_csv(folder / "tables.csv", [row for rows in tables for row in rows])
     try:
         for rows in tables:
             save_figures(rows, folder)
@@ -44,8 +45,3 @@ def run(arguments: Namespace) -> int:
         print(f"No plots were drawn. {error}")
     print(f"Results are in {folder}")
     return SOLVED
-
-
-def _write(path: Path, text: str) -> None:
-    with atomic_path(path) as temporary:
-        temporary.write_text(text, encoding="utf-8")

@@ -1,13 +1,12 @@
 """The acoustic modes of a domain."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from mqop._base.checks import as_count, as_positive
-from mqop._base.errors import AccuracyWarning, InputError
+from mqop._base.errors import AccuracyWarning, InputError, warn
 from mqop.geometry import Domain
 from mqop.helmholtz.choice import METHODS
 from mqop.helmholtz.options import Options
@@ -86,11 +85,10 @@ def modes(
     ]
     if rough := [u for u in found if not u.converged]:
         worst = max(rough, key=lambda u: u.error_estimate)
-        warnings.warn(
+        warn(
             f"{len(rough)} of {len(found)} modes miss tol, most of all that at "
             f"{worst.frequency:.6g} Hz. {worst.message}",
             AccuracyWarning,
-            stacklevel=2,
         )
     return found
 

@@ -1,6 +1,5 @@
 """`solve`: fit the options to the problem, run a method, and judge its field."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mqop._base.communicator import Communicator
-from mqop._base.errors import AccuracyWarning, InputError
+from mqop._base.errors import AccuracyWarning, InputError, warn
 from mqop._base.memory import Budget, plan_budget
 from mqop.geometry import Domain, Nodes
 from mqop.helmholtz.choice import best_answer, ranked
@@ -84,7 +83,7 @@ def solve(
     )
     u = plan(problem, options, callback, comm)()
     if not u.converged:
-        warnings.warn(u.message, AccuracyWarning, stacklevel=2)
+        warn(u.message, AccuracyWarning)
     return u
 
 

@@ -1,6 +1,5 @@
 """A solved field, and what is known of its accuracy."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mqop._base.checks import Array, as_points
-from mqop._base.errors import AccuracyWarning, InputError
+from mqop._base.errors import AccuracyWarning, InputError, warn
 from mqop.geometry import Domain
 from mqop.model.means import rule_for
 from mqop.model.wall_record import WallRecord
@@ -119,11 +118,10 @@ class Solution:
         points = as_points(points)
         outside = points[~self.domain.contains(points)]
         if len(outside) and self.domain.distance(outside).max() > SKIN * self.domain.diameter:
-            warnings.warn(
+            warn(
                 f"{len(outside)} of {len(points)} points lie outside the domain, where the field "
                 "means nothing. Select points with domain.contains(points).",
                 AccuracyWarning,
-                stacklevel=3,
             )
         return points
 

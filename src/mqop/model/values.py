@@ -43,12 +43,8 @@ class Table:
         pairs = list(entries.items())
         frequencies = as_numbers([key for key, _ in pairs], f"The frequencies of {name}'s table")
         values = np.array([as_scalar(value, f"{name} at {key} Hz") for key, value in pairs])
-        if (
-            not pairs
-            or frequencies.ndim > 1
-            or np.iscomplexobj(frequencies)
-            or min(frequencies) < 0
-        ):
+        is_real_list = frequencies.ndim == 1 and not np.iscomplexobj(frequencies)
+        if not pairs or not is_real_list or min(frequencies) < 0:
             raise InputError(
                 f"The table for {name} must map frequencies in Hz, none of them negative, to "
                 "values, as in {125: 0.1, 250: 0.2}."
@@ -118,11 +114,10 @@ class Quantity:
         result = np.asarray(self._call((points.copy(),) if self.of_points else (), offered))
         if result.shape not in {(), (len(points),), (len(points), 1)}:
             advice = " If it is a function of frequency, name its parameter 'frequency'."
+            advice = advice if result.shape == points.shape else ""
             raise InputError(
                 f"The function for {self.name} must return one value for each point: given points "
-                f"of shape {points.shape}, it returned the shape {result.shape}."
-                + advice
-                * (result.shape == points.shape)
+                f"of shape {points.shape}, it returned the shape {result.shape}.{advice}"
             )
         result = np.broadcast_to(result.reshape(-1), len(points))
         if result.dtype.kind in "fc" and not np.isfinite(result).all():

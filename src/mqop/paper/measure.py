@@ -14,17 +14,13 @@ from mqop._base.errors import AccuracyWarning
 from mqop.geometry import Domain, Nodes
 from mqop.helmholtz.solver import solve
 from mqop.methods.kansa.shape import default_epsilon
+from mqop.methods.kansa.square import KRYLOV
 from mqop.model import Helmholtz
 from mqop.operators import CollocationOperator, evaluate
 from mqop.paper.experiments import EXPERIMENTS, WAVENUMBER, Experiment
 from mqop.paper.published import Row
-from mqop.solvers import SolverResult, hkt, ine_tsvd, reg_gmres, tikhonov
+from mqop.solvers import SolverResult, tikhonov
 
-_KRYLOV: dict[str, Callable[..., SolverResult]] = {
-    "hkt": hkt,
-    "ine-tsvd": ine_tsvd,
-    "reg-gmres": reg_gmres,
-}
 _TEST_POINTS = 4000
 _POWER_STEPS = 10
 
@@ -83,7 +79,7 @@ def run_square(experiment: Experiment, problem: Helmholtz, nodes: Nodes, method:
     start = perf_counter()
     A = square_operator(nodes)
     rhs = np.concatenate([experiment.source(nodes.interior), experiment.exact(nodes.boundary)])
-    result = tikhonov(A, rhs) if method == "tikhonov" else _KRYLOV[method](A, rhs, experiment.steps)
+    result = tikhonov(A, rhs) if method == "tikhonov" else KRYLOV[method](A, rhs, experiment.steps)
     seconds = perf_counter() - start
     field = partial(evaluate, centers=A.centers, x=result.x, epsilon=A.epsilon)
     return Run(field, _error(experiment, problem.domain, field), seconds, len(nodes), result)

@@ -1,9 +1,9 @@
 """Measured rows beside the published ones, as Markdown and as CSV."""
 
-import csv
-import io
 from collections.abc import Sequence
+from pathlib import Path
 
+from mqop.io.results.report import write_table
 from mqop.paper.measure import Measured
 
 _NAMES = {
@@ -50,8 +50,8 @@ def markdown(rows: Sequence[Measured]) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def as_csv(rows: Sequence[Measured]) -> str:
-    """Return one line for each method on each row."""
+def write_csv(path: Path, rows: Sequence[Measured]) -> None:
+    """Write one line for each method on each row."""
     records = [
         {
             "domain": row.experiment.name,
@@ -72,11 +72,7 @@ def as_csv(rows: Sequence[Measured]) -> str:
         for row in rows
         for method, run in row.runs.items()
     ]
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(records[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(records)
-    return text.getvalue()
+    write_table(path, list(records[0]), (list(record.values()) for record in records))
 
 
 def _paper_error(row: Measured, method: str) -> float:

@@ -66,8 +66,8 @@ class Cutaway:
         self._light = 1 - _SHADE * (1 - np.abs(normals @ _LIGHT))
         self._outline = _outline(points, normals, self._covered, pixel)
 
-    def draw(self, ax: Any, values: Array, colours: str, low: float, high: float) -> Any:
-        """Draw real `values` at the `points`, and return what a colour bar needs."""
+    def draw(self, ax: Any, values: Array, colours: str, low: float, high: float) -> None:
+        """Draw real `values` at the `points`."""
         cm = import_extra("matplotlib.cm", "plot", "Plotting")
         scale = cm.ScalarMappable(cmap=colours)
         scale.set_clim(low, high)
@@ -77,7 +77,6 @@ class Cutaway:
         image[self._outline] = 0.15, 0.15, 0.15, 1
         ax.imshow(image, origin="lower")
         ax.set_axis_off()
-        return scale
 
 
 def _visible(domain: Domain, closed: Array | None) -> list[tuple[Surface, Array]]:

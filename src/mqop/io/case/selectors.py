@@ -10,8 +10,8 @@ from mqop._base.checks import Array
 from mqop.geometry import Domain
 from mqop.geometry.groups import GroupTable
 from mqop.io.case.entries import Entry
+from mqop.io.case.values import AXES
 
-_AXES = ("x", "y", "z")
 _FACING = 0.9  # the cosine above which a wall lies along a side of a box, and does not cross it
 
 
@@ -71,12 +71,12 @@ def _selector(entry: Entry, domain: Domain) -> Hashable:
             "expected a group's name or number, a plane such as { z = 0 }, or "
             f"{{ box = [lower, upper] }}, not {entry.value!r:.60}."
         )
-    table = entry.table([*_AXES, "box"])
-    key = entry.one_of(table, *_AXES, "box")
+    table = entry.table([*AXES, "box"])
+    key = entry.one_of(table, *AXES, "box")
     if key == "box":
         lower, upper = np.sort(table[key].corners(), axis=0).tolist()
         return _Region(tuple(lower), tuple(upper), f"{{ box = {[lower, upper]} }}", domain)
-    axis, level = _AXES.index(key), table[key].real()
+    axis, level = AXES.index(key), table[key].real()
     if (surface := domain.surface) is not None:
         near = np.abs(surface.vertices[:, axis] - level) <= _slack(domain)
         if not near[surface.triangles].all(axis=1).any():

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.indexing import ranges
-from mqop.geometry.mesh.assembly import Mesh, Tag, VolumeTag
+from mqop.geometry.mesh.assembly import Blocks, Mesh, Tag, VolumeTag
 from mqop.geometry.mesh.cells import SURFACE_TYPES, VOLUME_TYPES, corner_count, node_count
 from mqop.io.meshes.labels import are_groups
 from mqop.io.meshes.polygons import polygon_triangles, strip_triangles
@@ -121,22 +122,13 @@ class MeshBuilder:
             self._blocks[kind, size].append((whole(nodes), ids, np.broadcast_to(labels, count)))
         return ids
 
-    def add_rows(
-        self,
-        kinds: Mapping[int, str] | str,
-        rows: Rows,
-        *,
-        ids: Array | None = None,
-        labels: Array | int = 0,
-    ) -> Array:
+    def add_rows(self, kinds: Mapping[int, str] | str, rows: Rows, labels: Array | int = 0) -> None:
         """Add cells of several sizes: all of one kind, or of the kind that goes with each size."""
-        ids = np.arange(self._count, self._count + len(rows)) if ids is None else ids
-        labels = np.broadcast_to(labels, len(rows))
+        ids, labels = self._count + np.arange(len(rows)), np.broadcast_to(labels, len(rows))
         for size, chosen in grouped(rows.sizes):
             if (kind := kinds if isinstance(kinds, str) else kinds.get(size)) is None:
                 raise unsupported_cells(f"with {size} nodes")
             self.add(kind, rows[chosen].columns(0, size), ids=ids[chosen], labels=labels[chosen])
-        return ids
 
     def add_set(self, name: str | None, ids: Array, number: int | None = None) -> None:
         """Make a group of the cells with these ids. Ids that no cell has are passed over."""
@@ -188,21 +180,16 @@ class MeshBuilder:
         tags += [Tag(g.name, g.number, (), np.concatenate(g.members)) for g in nodes.values()]
         return Mesh(points, blocks, tags, volumes, single)
 
-    def _resolved(
-        self, points: Array, node_ids: Array
-    ) -> tuple[list[tuple[str, Array]], Array, Array]:
+    def _resolved(self, points: Array, node_ids: Array) -> tuple[Blocks, Array, Array]:
         """Return the blocks with indices for nodes, and every cell's id and label in that order."""
-        tables = [[*map(_joined, zip(*parts, strict=True))] for parts in self._blocks.values()]
+        tables = [[*map(_joined, zip(*added, strict=True))] for added in self._blocks.values()]
         indices = positions(node_ids, [nodes for nodes, _, _ in tables])
         blocks, all_ids, all_labels = [], [np.empty(0, np.int64)], [np.empty(0, np.int64)]
-        for (kind, size), cells, (_, ids, labels) in zip(
-            self._blocks, indices, tables, strict=True
-        ):
+        parts = zip(self._blocks, indices, tables, strict=True)
+        for (kind, size), cells, (_, ids, labels) in parts:
             if kind in ("polygon", "strip"):
-                cut = (
-                    strip_triangles(cells) if kind == "strip" else polygon_triangles(points, cells)
-                )
-                kind, cells = "triangle", cut.reshape(-1, 3)
+                cut = strip_triangles if kind == "strip" else partial(polygon_triangles, points)
+                kind, cells = "triangle", cut(cells).reshape(-1, 3)
                 ids, labels = np.repeat(ids, size - 2), np.repeat(labels, size - 2)
             blocks.append((kind, cells))
             all_ids.append(ids)

@@ -22,8 +22,11 @@ _TYPES = {
     21: "pyramid13",
 }
 _TETRA, _MIXED = 10, 20
+_POLYHEDRA = {22: "NGON_n", 23: "NFACE_n"}
 # Each zone's elements are numbered from a multiple of this.
 _ZONE_STEP = 2**40
+
+Families = dict[str, list[str]]
 
 
 def read_cgns(path: Path) -> Mesh:
@@ -76,7 +79,7 @@ def _text(node: Any) -> str:
     return as_name(values(node[" data"]).tobytes())
 
 
-def _names(node: Any, name: str, families: dict[str, list[str]]) -> list[str]:
+def _names(node: Any, name: str, families: Families) -> list[str]:
     """Return the names of a node's family, or else its own."""
     if "FamilyName" not in node:
         return [name]
@@ -103,9 +106,7 @@ def _coordinates(zone: Any) -> tuple[Array, tuple[int, ...]]:
 
 def _cell_type(code: int) -> tuple[str, int]:
     if code not in _TYPES:
-        raise unsupported_cells(
-            {22: "NGON_n", 23: "NFACE_n"}.get(code, f"that CGNS numbers {code}")
-        )
+        raise unsupported_cells(_POLYHEDRA.get(code, f"that CGNS numbers {code}"))
     return _TYPES[code], WIDTHS[_TYPES[code]]
 
 
@@ -132,11 +133,7 @@ def _boundaries(zone: Any) -> dict[str, Any]:
 
 
 def _conditions(
-    builder: MeshBuilder,
-    zone: Any,
-    families: dict[str, list[str]],
-    first_node: int,
-    first_cell: int,
+    builder: MeshBuilder, zone: Any, families: Families, first_node: int, first_cell: int
 ) -> Array:
     """Add a group for each boundary condition and region, and return the elements in them."""
     named = [np.empty(0, np.int64)]
@@ -158,11 +155,7 @@ def _conditions(
 
 
 def _structured_conditions(
-    builder: MeshBuilder,
-    zone: Any,
-    families: dict[str, list[str]],
-    shape: tuple[int, ...],
-    first: int,
+    builder: MeshBuilder, zone: Any, families: Families, shape: tuple[int, ...], first: int
 ) -> None:
     grid = first + np.arange(np.prod(shape)).reshape(shape, order="F")
     for name, node in _boundaries(zone).items():

@@ -77,9 +77,8 @@ def read_tetgen(path: Path) -> Mesh:
     if _beside(path, ".face").is_file():
         (_, marked, *_), faces, _ = table(".face")
         if marked:
-            builder.add(
-                "triangle", faces.columns(1, 3), labels=faces.integers(4 if size == 4 else 7)
-            )
+            corners, markers = faces.columns(1, 3), faces.integers(4 if size == 4 else 7)
+            builder.add("triangle", corners, labels=markers)
     mesh = builder.build(nodes.columns(1, 3), nodes.integers(0))
     check_last_number(text, mesh)
     return mesh
@@ -150,9 +149,8 @@ def read_dolfin(path: Path) -> Mesh:
     if shape not in ("triangle", "tetrahedron"):
         raise unsupported_cells(shape)
     vertices = table("vertices/vertex", ["index", *"xyz"[: int(entry(mesh.attrib, "dim"))]])
-    cells = whole(
-        table(f"cells/{shape}", ["index", "v0", "v1", "v2", "v3"][: 4 + (shape[1] == "e")])
-    )
+    corners = ["v0", "v1", "v2"] if shape == "triangle" else ["v0", "v1", "v2", "v3"]
+    cells = whole(table(f"cells/{shape}", ["index", *corners]))
     cells = cells[np.argsort(cells[:, 0]), 1:]
     builder, labels = MeshBuilder(), np.zeros(len(cells), np.int64)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.indexing import expand
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.geometry.mesh.cells import SURFACE_TYPES, VOLUME_TYPES, edge_corners
 from mqop.io.meshes.builder import SHELLS, SOLIDS, MeshBuilder
@@ -39,9 +40,7 @@ def read_netgen(path: Path) -> Mesh:
         numbered = len(solids) > 0 and "bcnames" not in sections
         faces = faces[~interface | np.isin(labels, named) | numbered]
         sizes = faces.integers(4)
-        builder.add_rows(
-            SHELLS, faces.after(5, np.where(sizes, sizes, 3)), labels=faces.integers(1)
-        )
+        builder.add_rows(SHELLS, faces.after(5, np.where(sizes, sizes, 3)), faces.integers(1))
     points = _rows(sections["points"])
     mesh = builder.build(points.columns(0, 3 if points.sizes.min(initial=3) > 2 else 2), 1)
     if not ended:
@@ -84,10 +83,9 @@ def _curved(mesh: Mesh, section: bytes) -> Mesh:
     at_middle[0] = -1
     for j in range(2, len(at_middle), 2):
         at_middle[j] = at_middle[j - 2] * (3 - j) / j
-    owners = np.repeat(np.arange(len(edges)), counts)
+    owners, places = expand(counts)
     middles = mesh.points[edges].mean(axis=1)
-    weights = at_middle[2 + np.arange(len(owners)) - starts[owners]]
-    np.add.at(middles, owners, weights[:, None] * coefficients)
+    np.add.at(middles, owners, at_middle[2 + places, None] * coefficients)
     added = np.split(len(mesh.points) + numbers.ravel(), np.cumsum([e.size // 2 for e in ends]))
     blocks: list[tuple[str, Array]] = []
     for (shape, cells), nodes in zip(mesh.blocks, added, strict=False):

@@ -89,10 +89,8 @@ def read_flac3d(path: Path) -> Mesh:
         text = _FLAC3D_GROUP.sub(lambda m: f'{m[1]} "{m[2]}" SLOT {m[3] or 1}', text)
         with tempfile.TemporaryDirectory(prefix="mqop-") as folder:
             Path(folder, "grid").write_text(text, errors="replace")
-            source, last = (
-                _read("flac3d", str(Path(folder, "grid"))),
-                text.rstrip().rpartition("\n")[2],
-            )
+            source = _read("flac3d", str(Path(folder, "grid")))
+        last = text.rstrip().rpartition("\n")[2]
     builder = MeshBuilder()
     for block in source.cells:
         builder.add(block.type, block.data)

@@ -34,9 +34,8 @@ def read_permas(path: Path) -> Mesh:
     builder, nodes, elements, keyword = MeshBuilder(), [np.empty((0, 4))], [], ""
     for card in text.split("\n$")[1:]:
         line, _, body = card.partition("\n")
-        keyword, *words = "=".join(map(str.strip, line.split("="))).replace(",", " ").split() or [
-            ""
-        ]
+        line = "=".join(map(str.strip, line.split("=")))
+        keyword, *words = line.replace(",", " ").split() or [""]
         options = {key.upper(): value for key, _, value in (word.partition("=") for word in words)}
         keyword, body = keyword.upper(), body.replace(",", " ")
         if keyword == "COOR":

@@ -61,7 +61,9 @@ def claimed(out: Path) -> Iterator[None]:
             _remove(matching(folder, _PARTIAL))  # left by a run that was killed
         yield
     finally:
-        _remove_if_empty(out / SOLUTIONS, out / UNFINISHED, out / PREVIOUS, *created)
+        for folder in (out / SOLUTIONS, out / UNFINISHED, out / PREVIOUS, *created):
+            with suppress(OSError):  # only an empty folder goes
+                folder.rmdir()
         if handle is not None:
             os.close(handle)
 
@@ -144,9 +146,3 @@ def _move(files: list[Path], folder: Path) -> None:
 def _remove(files: list[Path]) -> None:
     for file in files:
         file.unlink()
-
-
-def _remove_if_empty(*folders: Path) -> None:
-    for folder in folders:
-        with suppress(OSError):
-            folder.rmdir()

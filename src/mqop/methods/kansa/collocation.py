@@ -16,6 +16,7 @@ from mqop.geometry.vectors import norm, unit
 from mqop.geometry.wording import show
 from mqop.methods.kansa.lattice.collocation import collocate_on_lattice
 from mqop.methods.kansa.shape import default_epsilon
+from mqop.methods.least_squares.equations import in_chunks
 from mqop.model import Helmholtz
 from mqop.operators import CollocationOperator
 
@@ -33,8 +34,6 @@ _FLATNESS = 0.15
 _INTERIOR_SHARE = 0.5
 # Centres are the best spread of this many times as many random points.
 _CANDIDATES = 8
-# Nodes at which the problem's functions are called at a time, which bounds their temporaries.
-_CHUNK = 2**18
 # Interior nodes that are tested for lying in the domain.
 _TESTED = 200
 
@@ -116,7 +115,7 @@ def collocate(
             "solve, or state the source as a smooth function of the points."
         )
     points, epsilon = _basis(problem.domain, nodes, centers, epsilon)
-    k = _in_chunks(problem.wavenumber, nodes.interior) if problem.varies else problem.k
+    k = in_chunks(problem.wavenumber, nodes.interior) if problem.varies else problem.k
     kappa = np.hypot(np.abs(k).max(initial=0), np.sqrt(3) * epsilon)
 
     faces = problem.domain.closest(nodes.boundary)[2] if nodes.faces is None else nodes.faces
@@ -143,7 +142,7 @@ def collocate(
         accuracy=accuracy,
         comm=comm,
     )
-    f = _in_chunks(lambda some: weight * problem.volume_source(some), nodes.interior)
+    f = in_chunks(lambda some: weight * problem.volume_source(some), nodes.interior)
     return operator, np.concatenate([f, g / sizes])
 
 
@@ -216,8 +215,3 @@ def _check(problem: Helmholtz, nodes: Nodes | None, subtract_sources: bool) -> N
             f"The nodes do not lie in the problem's domain; {show(some[outside][0])} is outside. "
             "Take them from problem.domain."
         )
-
-
-def _in_chunks(function: Any, points: Array) -> Array:
-    starts = range(0, len(points), _CHUNK)
-    return np.concatenate([function(points[start : start + _CHUNK]) for start in starts])

@@ -1,6 +1,6 @@
 """The problem's equations at a set of points: rows of the least-squares system, or of its check."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -94,8 +94,13 @@ def on_boundary(problem: Helmholtz, samples: SurfaceSamples, resolution: Resolut
 def in_interior(problem: Helmholtz, points: Array, volumes: Array, spacings: Array) -> Equations:
     """Return the differential equation. Where k varies, `a` is what k² exceeds the basis's by."""
     a, b = np.broadcast_to(0.0, len(points)), np.broadcast_to(1.0, len(points))
-    chunks = np.split(points, range(_CHUNK, len(points), _CHUNK))
     if problem.varies:
-        a = np.concatenate([problem.wavenumber(some) ** 2 - problem.k**2 for some in chunks])
-    f = np.concatenate([problem.volume_source(some) for some in chunks])
+        a = in_chunks(lambda some: problem.wavenumber(some) ** 2 - problem.k**2, points)
+    f = in_chunks(problem.volume_source, points)
     return Equations(points, None, a, b, f, volumes, spacings / 2)
+
+
+def in_chunks(function: Callable[[Array], Array], points: Array) -> Array:
+    """Return the values of one of the problem's functions at any number of points."""
+    chunks = np.split(points, range(_CHUNK, len(points), _CHUNK))
+    return np.concatenate([function(some) for some in chunks])

@@ -7,7 +7,6 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop.geometry import Nodes
-from mqop.geometry.sampling.quadrature import SurfaceSamples
 from mqop.geometry.sampling.resolution import Resolution
 from mqop.methods.interface import Request
 from mqop.methods.least_squares.equations import Equations, on_boundary
@@ -107,7 +106,7 @@ class Sources:
         wall = wall_to_fit(
             problem, resolution, _LOCAL_DENSITY if self.graded else _EVEN_DENSITY, rng
         )
-        fitted = self._equations(problem, resolution, wall, rng, check=False)
+        fitted = [on_boundary(problem, wall, resolution), *self._inside(problem, rng, check=False)]
         if given is not None:
             fitted += self._at_given(problem, resolution, given)
         progress = partial(report, "fitting" if given is None else "collocating the given nodes")
@@ -117,7 +116,7 @@ class Sources:
         report("checking", 0)
         amplification = gains(basis, partial(qr.solve, adjoint=True), points)
         wall = wall_to_check(problem, resolution, rng)
-        fresh = self._equations(problem, resolution, wall, rng, check=True)
+        fresh = [on_boundary(problem, wall, resolution), *self._inside(problem, rng, check=True)]
         residuals = [residual(basis, x, rows, ranks) for rows in fresh]
         expansion = Expansion(basis, x, problem.free_field())
         return Fit(expansion, nodes, amplification, wall, residuals)
@@ -171,18 +170,9 @@ class Sources:
             return Basis(problem.k, sources=sources)
         return Basis(problem.k, *self.particular.centers(domain, rng), sources)
 
-    def _equations(
-        self,
-        problem: Helmholtz,
-        resolution: Resolution,
-        wall: SurfaceSamples,
-        rng: np.random.Generator,
-        *,
-        check: bool,
-    ) -> list[Equations]:
-        """Return the equations on the wall, then those at new points inside."""
-        inside = [self.particular.equations(problem, rng, check=check)] if self.particular else []
-        return [on_boundary(problem, wall, resolution), *inside]
+    def _inside(self, problem: Helmholtz, rng: np.random.Generator, check: bool) -> list[Equations]:
+        """Return the equations at new points inside, which sources alone meet exactly."""
+        return [self.particular.equations(problem, rng, check=check)] if self.particular else []
 
     def _at_given(
         self, problem: Helmholtz, resolution: Resolution, nodes: Nodes

@@ -1,6 +1,5 @@
 """Check a solver's answer against A itself, warn of any cause for doubt, and report."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -9,7 +8,7 @@ import numpy as np
 from scipy.linalg import norm
 
 from mqop._base.checks import Array
-from mqop._base.errors import AccuracyWarning
+from mqop._base.errors import AccuracyWarning, warn
 from mqop.solvers.regularization.checks import Choice, leaves_most
 from mqop.solvers.regularization.full_svd import Assembled
 from mqop.solvers.regularization.krylov import Process
@@ -73,7 +72,7 @@ def conclude(method: str, run: Process | Assembled, choice: Choice, x: Array) ->
         **problem.agreed(report),
     )
     if result.message and not _SILENT.get():
-        warnings.warn(result.message, AccuracyWarning, stacklevel=3)
+        warn(result.message, AccuracyWarning)
     return result
 
 
@@ -106,10 +105,8 @@ def signal_left_unfitted(choice: Choice, rhs: Array, residual: Array) -> str:
     if spectrum.origin.rows > spectrum.origin.columns and size < 2**0.5 * spectrum.outside:
         return ""
     # An ill-posed operator passes the smooth part of a signal. A difference operator loses it.
-    if (
-        _smoothness(residual)
-        > max(_smoothness(rhs + residual), 0) + _SMOOTHER + 3 / len(rhs) ** 0.5
-    ):
+    allowed = max(_smoothness(rhs + residual), 0) + _SMOOTHER + 3 / len(rhs) ** 0.5
+    if _smoothness(residual) > allowed:
         return (
             f"The rule {choice.rule.name!r} left {share} unfitted, but that part is smoother than "
             f"the rest, and so is unlikely to be noise. {remedy}"

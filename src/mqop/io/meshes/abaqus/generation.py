@@ -29,9 +29,7 @@ def generate_nodes(part: Part, card: Card) -> None:
         a, b = part.locate(ids[[0, -1]])
         points = a + t * (b - a)
         if shape in ("C", "P"):
-            c = (part.locate(np.array([extra])) if extra else part.to_global(row[None, 4:7], card))[
-                0
-            ]
+            (c,) = part.locate(np.array([extra])) if extra else part.to_global(row[None, 4:7], card)
             if shape == "P":
                 points += 4 * t * (1 - t) * (c - (a + b) / 2)
             else:

@@ -35,9 +35,8 @@ class _Arrays:
     def __init__(self, root: Element, appended: bytes, raw: bool, size: int) -> None:
         self._appended, self._raw, self._limit = appended, raw, _MOST_EXPANSION * size
         self._order = ">" if root.get("byte_order") == "BigEndian" else "<"
-        self._count = np.dtype(
-            self._order + ("u8" if root.get("header_type") == "UInt64" else "u4")
-        )
+        count = "u8" if root.get("header_type") == "UInt64" else "u4"
+        self._count = np.dtype(self._order + count)
         self._compressor = root.get("compressor")
         self._offsets = {int(e.attrib["offset"]) for e in root.iter() if "offset" in e.attrib}
 
@@ -51,9 +50,8 @@ class _Arrays:
             return np.empty(0)
         if form == "appended":
             start = int(entry(element.attrib, "offset"))
-            data = self._appended[
-                start : min((o for o in self._offsets if o > start), default=None)
-            ]
+            end = min((offset for offset in self._offsets if offset > start), default=None)
+            data = self._appended[start:end]
         else:
             data = (element.text or "").encode()
         if form != "appended" or not self._raw:
@@ -113,10 +111,8 @@ def read_vtk_xml(path: Path) -> Mesh:
             announced = sum(int(piece.get(f"NumberOf{tag}", 0)) for tag in _LISTS)
         else:
             types = arrays.read(piece.find("Cells/DataArray[@Name='types']"))
-            cells, announced = (
-                arrays.cells(piece.find("Cells")),
-                int(entry(piece.attrib, "NumberOfCells")),
-            )
+            cells = arrays.cells(piece.find("Cells"))
+            announced = int(entry(piece.attrib, "NumberOfCells"))
         if len(cells) != announced or cells.values.max(initial=0) >= count:
             raise ValueError("a piece does not hold the cells or points that it announces")
         cells = Rows(cells.values + sum(map(len, points)), cells.starts, cells.sizes)

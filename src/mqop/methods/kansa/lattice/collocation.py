@@ -16,10 +16,8 @@ from mqop.model import Helmholtz
 from mqop.operators.lattice.layout import Lattice
 from mqop.operators.lattice.operator import LatticeOperator, own_rows
 
-_FEWEST, _FEW = (
-    2.0,
-    3.3,
-)  # centres to a wavelength: no wave fits below one, and none well below both
+# Centres to a wavelength: no wave fits below the first, and none well below the second.
+_FEWEST, _FEW = 2.0, 3.3
 
 
 def collocate_on_lattice(

@@ -57,10 +57,8 @@ def _reflection(gamma: complex, gap: float, spacing: float) -> tuple[Array, Arra
     depths = first * np.exp(span * (np.arange(count) + 0.5) / count)
     line = -2 * gamma * np.exp(-gamma * (depths - gap)) * depths * span / count
     if first > gap:
-        depths, line = (
-            np.append((first + gap) / 2, depths),
-            np.append(2 * gamma * (gap - first), line),
-        )
+        depths = np.append((first + gap) / 2, depths)
+        line = np.append(2 * gamma * (gap - first), line)
     return np.append(0, depths - gap), np.append(1, line)
 
 

@@ -44,6 +44,7 @@ class Run:
         problem, ranks, h = request.problem, request.ranks, lattice.spacing
         self.lattice, self.steps = lattice, 0
         self._request, self._ranks, self._damping = request, ranks, damping
+        self._volume_root = float(np.sqrt(problem.domain.volume))
         self._free = with_images(problem, h)
         self._rough = rough_places(problem, h, self._free)
         wall = wall_samples(problem.domain, h, self._rough, seed=request.seed)
@@ -186,7 +187,3 @@ class Run:
 
     def _distance(self, values: Array, others: Array) -> float:
         return self._volume_root * rms(values - others)
-
-    @property
-    def _volume_root(self) -> float:
-        return float(np.sqrt(self._request.problem.domain.volume))
