@@ -1,18 +1,17 @@
 """Check a solver's answer against A itself, warn of any cause for doubt, and report."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Protocol
 
 import numpy as np
 from scipy.linalg import norm
 
 from mqop._base.checks import Array
-from mqop._base.errors import AccuracyWarning
+from mqop._base.errors import AccuracyWarning, warn
 from mqop.solvers.regularization.checks import Choice, leaves_most
-from mqop.solvers.regularization.problem import Problem
+from mqop.solvers.regularization.full_svd import Assembled
+from mqop.solvers.regularization.krylov import Process
 from mqop.solvers.regularization.result import SolverResult
 from mqop.solvers.regularization.rounding import RESOLVED
 from mqop.solvers.regularization.rules import gcv_values
@@ -35,18 +34,7 @@ def without_warnings() -> Iterator[None]:
         _SILENT.reset(token)
 
 
-class Run(Protocol):
-    """How a problem was projected or factorized: a Krylov process, or a full SVD."""
-
-    problem: Problem
-    stop_reason: str
-    fault: str
-
-    @property
-    def steps(self) -> int: ...
-
-
-def conclude(method: str, run: Run, choice: Choice, x: Array) -> SolverResult:
+def conclude(method: str, run: Process | Assembled, choice: Choice, x: Array) -> SolverResult:
     """Return the result, with a warning if there is a cause for doubt."""
     problem, stop_reason = run.problem, run.stop_reason
     # Near rounding the projected residual keeps falling after the true one has stopped.
@@ -84,7 +72,7 @@ def conclude(method: str, run: Run, choice: Choice, x: Array) -> SolverResult:
         **problem.agreed(report),
     )
     if result.message and not _SILENT.get():
-        warnings.warn(result.message, AccuracyWarning, stacklevel=3)
+        warn(result.message, AccuracyWarning)
     return result
 
 
@@ -117,10 +105,8 @@ def signal_left_unfitted(choice: Choice, rhs: Array, residual: Array) -> str:
     if spectrum.origin.rows > spectrum.origin.columns and size < 2**0.5 * spectrum.outside:
         return ""
     # An ill-posed operator passes the smooth part of a signal. A difference operator loses it.
-    if (
-        _smoothness(residual)
-        > max(_smoothness(rhs + residual), 0) + _SMOOTHER + 3 / len(rhs) ** 0.5
-    ):
+    allowed = max(_smoothness(rhs + residual), 0) + _SMOOTHER + 3 / len(rhs) ** 0.5
+    if _smoothness(residual) > allowed:
         return (
             f"The rule {choice.rule.name!r} left {share} unfitted, but that part is smoother than "
             f"the rest, and so is unlikely to be noise. {remedy}"
