@@ -146,7 +146,7 @@ def test_a_singular_edge_is_flagged_and_its_error_is_not_understated(method, det
     exact = plane_wave(k).plus(edge_wave(k, 0), 0.1)
     answer = method.solve(ask(exact.problem(l_room(), "neumann"), 1e-2, room=185e6))
     assert answer.estimate > max(true_error(answer, exact.u, l_room()), 1e-2)
-    assert answer.stop.reason.name in {"ROUGH_WALL", "ROUGH_SOURCE"}
+    assert (answer.stop.cause or answer.stop).reason.name in {"ROUGH_WALL", "ROUGH_SOURCE"}
 
 
 def test_a_falling_residual_does_not_pass_for_a_falling_error():

@@ -84,7 +84,7 @@ def test_long_needles_are_parted_from_each_other_and_stay_whole(turn):
 
 def test_narrow_strips_that_face_each_other_across_a_neck_are_no_patch(shared):
     problem = read_case(shared / "everyday/resonator/case.toml").problems[0]
-    cutter = refinement.Cutter(Setting([problem], 1e-3, 0.07, 10**6), 1000)
+    cutter = refinement.Cutter(Setting([problem], 1e-3, 0.07, 10**6), lambda _: None)
     assert max(leak(patch) / patch.areas.sum() for patch in cutter.first().patches) < 1e-3
     assert cutter.failed_cuts == 0
 
@@ -130,7 +130,7 @@ def test_a_plane_that_misses_is_no_failure_but_an_open_patch_is():
 
 def test_a_failed_cut_is_counted_and_logged_and_the_patch_is_kept(monkeypatch, caplog):
     problem = mqop.Helmholtz(domain_of(ROOM), 5, mqop.Neumann(1))
-    cutter = refinement.Cutter(Setting([problem], 1e-2, 0.3, 1000), 1000)
+    cutter = refinement.Cutter(Setting([problem], 1e-2, 0.3, 1000), lambda _: None)
     assert len(cutter.first()) > 1
     assert cutter.failed_cuts == 0
     monkeypatch.setattr(patch_module, "fill", lambda *_: (np.empty((0, 3)), np.zeros(1, int)))

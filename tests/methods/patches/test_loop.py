@@ -103,7 +103,7 @@ def test_cuts_that_fail_are_logged_and_not_blamed_on_the_data(monkeypatch, caplo
     caplog.set_level("INFO", "mqop")
     u = failed(SINGULAR, "failed to cut", tol=1e-3)
     assert "jump in the data" not in u.message
-    assert "unsound" in caplog.text
+    assert "Unsound cut 1" in caplog.text
 
 
 def test_too_many_patches_are_not_blamed_on_the_memory(monkeypatch):

@@ -86,7 +86,7 @@ def adapt(goal: Goal, space: Workspace, most: int = _MOST_ROUNDS) -> Iterator[Hi
                 raise StopError(_diagnose(rounds, indicators, space))
             yield History(rounds)
             # 3. Mark, and 4. refine.
-            space.refine(mark(indicators, last.excess), last.error, last.faceting)
+            space.refine(indicators, mark(indicators, last.excess), last.error, last.faceting)
     except StopError as error:
         stop = error.stop
     yield History(rounds, stop)

@@ -1,6 +1,5 @@
 """Where the error comes from, and the patches that the next round refines."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +7,8 @@ import numpy as np
 from mqop._base.checks import Array
 
 _AIM = 0.35  # a round leaves alone the patches whose errors sum to this share of tol
-_LEAST_SHARE, _MOST_SHARE = 0.5, 0.93  # of the whole error, in the patches that it refines
+_MOST_SHARE = 0.93  # of the whole error, in the patches that it refines
 _SMALLER = 1.0, 0.6, 0.36  # parts of that share, of which the first that fits in memory is taken
-_FLOOR = 0.5  # cuts toward an edge stop at this share of the error that the round may leave there
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,24 +39,11 @@ class Indicators:
         return self.points[rows[self.weights[rows].argmax()]]
 
 
-@dataclass(frozen=True, eq=False)
-class Marks:
-    """The ``(m,)`` patches to refine, and the error that may be left in each."""
-
-    indicators: Indicators
-    patches: Array
-    floors: Array
-
-
-def mark(indicators: Indicators, excess: float) -> Iterator[Marks]:
-    """Yield the fewest patches that hold the error to be removed, and then ever fewer.
+def mark(indicators: Indicators, excess: float) -> list[Array]:
+    """Return the fewest patches that hold the error to be removed, and then smaller choices.
 
     This is bulk marking, with a share that would cut an error `excess` times too large to its aim.
     """
     order = np.argsort(-indicators.errors)
-    errors = indicators.errors[order]
-    wanted = np.clip(1 - _AIM / excess, _LEAST_SHARE, _MOST_SHARE)
-    for share in wanted * np.array(_SMALLER):
-        count = np.searchsorted(errors.cumsum(), share * errors.sum()) + 1
-        floors = np.maximum(errors[:count] * (1 - share) * _FLOOR, errors[:count][-1])
-        yield Marks(indicators, order[:count], floors)
+    sums, share = indicators.errors[order].cumsum(), min(1 - _AIM / excess, _MOST_SHARE)
+    return [order[: np.searchsorted(sums, part * share * sums[-1]) + 1] for part in _SMALLER]

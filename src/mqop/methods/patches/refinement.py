@@ -22,7 +22,7 @@ from mqop.methods.patches.cutting.planes import (
 from mqop.methods.patches.galerkin.decomposition import Decomposition
 from mqop.methods.patches.galerkin.monomials import MOST_DEGREE, Degrees
 from mqop.methods.patches.galerkin.setting import Setting
-from mqop.methods.patches.marking import Indicators, Marks
+from mqop.methods.patches.marking import Indicators
 
 # These set the work, which benchmarks/calibrate_patches.py measures. None enters the estimate.
 _SMOOTH = 0.15  # a field is smooth where the top degree cuts the squared residual by this factor
@@ -36,7 +36,6 @@ _ON_EDGES = 0.3  # the share of a patch's residual that must be close to edges, 
 _BASE_DEGREE, _PER_RADIAN, _PER_DIGIT = 1.6, 0.8, 0.6
 _LOWEST, _HIGHEST = 4, 7  # degrees of a new patch, for two digits
 _FIRST_DIGITS, _LAST_DIGITS = 1.7, 5  # between these, further digits raise the first degrees
-_OUTER = 1  # degrees added to the parts that a cut toward an edge leaves behind
 _BENDS = 6  # a first patch is cut this often at most for the sake of its curved walls
 _SAG_SHARE = 0.05  # of a facet's distance from its curved wall may show in the volume
 _NARROW = 8  # a patch around a narrow volume source is at most this many of its spacings long
@@ -47,18 +46,17 @@ class Cutter:
 
     Attributes
     ----------
-    uncut
-        The patches that stay whole because a cut through them came out unsound.
+    failed_cuts, uncut
+        The number of cuts that came out unsound, and the patches that therefore stay whole.
     """
 
     def __init__(self, setting: Setting, check: Callable[[int], None]) -> None:
         self._setting, self._facets, self._check = setting, setting.facets, check
         self.uncut: WeakSet[Patch] = WeakSet()
+        self.failed_cuts = 0
         used = max(shell.links.max() for shell in self._facets.shells.values())
         self._links = count(2 * (used // 2 + 1), 2)
-        self._lowest = int(
-            np.clip(setting.digits + _LOWEST - _FIRST_DIGITS, _LOWEST, MOST_DEGREE - 2)
-        )
+        self._lowest = min(_LOWEST + int(max(setting.digits - _FIRST_DIGITS, 0)), MOST_DEGREE - 2)
         self._base = _BASE_DEGREE + _PER_DIGIT * (min(setting.digits, _LAST_DIGITS) - 2)
         self._done: list[tuple[Patch, Degrees]] = []
 
@@ -87,10 +85,9 @@ class Cutter:
                 self._repeat(patch, like)
         return self._finish()
 
-    def refine(self, old: Decomposition, marks: Marks) -> Decomposition:
+    def refine(self, old: Decomposition, found: Indicators, marked: Array) -> Decomposition:
         """Raise the degree of each marked patch whose field is smooth, and cut the others."""
-        found, floors = marks.indicators, dict(zip(marks.patches, marks.floors, strict=True))
-        spots = self._spots(old, found, marks.patches)
+        spots, floor = self._spots(old, found, marked), found.errors[marked].min()
         self._done = []
         for index, (patch, degrees) in enumerate(zip(old.patches, old.degrees, strict=True)):
             if index not in spots:
@@ -109,7 +106,7 @@ class Cutter:
                     self._settle(part, inherited + 1)
             else:
                 guide = on_edges if len(on_edges.errors) else anywhere
-                self._close_in(patch, guide, floors[index], _MOST_CUTS, inherited + _OUTER)
+                self._close_in(patch, guide, floor, _MOST_CUTS, inherited)
         return self._finish()
 
     def _repeat(self, patch: Patch, like: Decomposition) -> None:
@@ -137,7 +134,10 @@ class Cutter:
             return cut(patch, plane, self._links, tolerance)
         except UnsoundCutError as error:
             self.uncut.add(patch)
-            logging.getLogger("mqop").info("A cut has failed, and is left out: %s", error)
+            self.failed_cuts += 1
+            logging.getLogger("mqop").info(
+                "Unsound cut %d is left out: %s", self.failed_cuts, error
+            )
             return [patch]
 
     def _degrees(self, patch: Patch, extra: int) -> Degrees:

@@ -1,11 +1,12 @@
 """The patches of one solve, sweep or search for modes, from round to round."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from mqop._base.checks import Array
 from mqop._base.memory import WORKSPACE, resident_memory
 from mqop._base.threads import serial_blas
 from mqop.methods.interface import Request
@@ -13,7 +14,7 @@ from mqop.methods.patches import planning
 from mqop.methods.patches.galerkin.decomposition import Decomposition
 from mqop.methods.patches.galerkin.setting import Setting
 from mqop.methods.patches.galerkin.system import System
-from mqop.methods.patches.marking import Marks
+from mqop.methods.patches.marking import Indicators
 from mqop.methods.patches.refinement import Cutter
 from mqop.methods.reasons import MEANINGFUL, Reason, Stop, StopError
 from mqop.model import Helmholtz, Progress
@@ -56,14 +57,16 @@ class Workspace:
             self._cut_afresh(min(_WIDEST_ANGLE, _ANGLE * self.request.tol ** (1 / 3)))
 
     @serial_blas()
-    def refine(self, choices: Iterable[Marks], error: float, faceting: float) -> None:
-        """Refine the first of the `choices` that fits, and the facets if they cause much error."""
+    def refine(
+        self, found: Indicators, choices: list[Array], error: float, faceting: float
+    ) -> None:
+        """Refine the first choice of patches that fits, and the facets if they cause much error."""
         old, setting, tol = self.system.patches, self.system.patches.setting, self.request.tol
         self._recount(old)
         is_faceted = faceting > _FACETING * tol and error < MEANINGFUL
         if is_faceted and setting.facets.exhausted and faceting > tol:
             raise StopError(Stop(Reason.CURVED_WALLS))
-        patches = self._first_that_fits(old, choices)
+        patches = self._first_that_fits(old, found, choices)
         if is_faceted and not setting.facets.exhausted:
             shrink = np.clip((_FACETING_AIM * tol / faceting) ** 0.5, *_SHRINKING)
             self._cut_afresh(setting.angle * float(shrink), patches)
@@ -108,10 +111,12 @@ class Workspace:
             self.keep(resident_memory() + _BUFFERS - WORKSPACE - self.request.budget.held)
         self._counted = True
 
-    def _first_that_fits(self, old: Decomposition, choices: Iterable[Marks]) -> Decomposition:
-        for marks in choices:
+    def _first_that_fits(
+        self, old: Decomposition, found: Indicators, choices: list[Array]
+    ) -> Decomposition:
+        for marked in choices:
             try:
-                patches = self._cutter.refine(old, marks)
+                patches = self._cutter.refine(old, found, marked)
                 planning.require(self.request.budget, self._bytes(patches))
                 return patches
             except StopError as error:

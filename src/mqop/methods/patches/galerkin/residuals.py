@@ -17,7 +17,6 @@ from mqop.methods.patches.galerkin.mismatches import on_interfaces, on_walls
 _RIPPLE = 2 * np.pi  # a flux that changes from facet to facet reaches their width over this
 _ALONG = 2.0  # how deep a slab's error reaches, over the length that it resolves along its face
 _FLATNESS = 10  # with this power, a patch counts as half a slab at a thickness of 7% of its width
-_LEAST_BLAME = 0.2  # of an interface's residual; the rest falls on the side that resolves less
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +76,7 @@ def residuals(equations: Equations, fields: Array, driven: Array) -> Residuals:
     sums, between = np.zeros((len(sides), *shape)), np.empty((len(faces), shape[0]))
     cost = (200 + 40 * fields[0].size) * len(faces) / max(len(sides), 1)
     in_parallel(on_interfaces, len(sides), cost, polynomials, rule, data, mobility, sums, between)
-    blames = _LEAST_BLAME + (1 - 2 * _LEAST_BLAME) * gives / gives.sum(axis=1, keepdims=True)
+    blames = gives / gives.sum(axis=1, keepdims=True)  # most falls on the side that resolves less
     blames += (slabs - blames * slabs.sum(axis=1, keepdims=True)) / reaches[:, None]
     np.add.at(energies, sides, blames[..., None] * sums[:, None])
     np.add.at(local, sides, blames * sums[:, None, :, 0] * lengths[..., None] * gives)
