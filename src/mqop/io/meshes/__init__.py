@@ -33,13 +33,11 @@ from mqop.io.meshes.others import read_avs, read_flac3d, read_tecplot, read_with
 from mqop.io.meshes.permas import read_permas
 from mqop.io.meshes.ply import read_ply
 from mqop.io.meshes.refusals import damaged, unsupported
+from mqop.io.meshes.scanning import MOST_EXPANSION
 from mqop.io.meshes.step import read_step
 from mqop.io.meshes.surfaces import read_obj, read_off, read_stl, read_wkt
 from mqop.io.meshes.vtk.legacy import read_vtk
 from mqop.io.meshes.vtk.xml import read_vtk_xml
-
-# A packed file may grow this many times. Meshes grow less than 30 times.
-_MOST_EXPANSION = 200
 
 
 def _read_inp(path: Path) -> Mesh:
@@ -66,7 +64,7 @@ def _read_packed(path: Path) -> Mesh:
     if Path(path.stem).suffix.lower() == ".gz":
         raise unsupported("been packed twice", "Unpack it.")
     reader = _reader_for(Path(path.stem))
-    room = min(_MOST_EXPANSION * path.stat().st_size, LARGEST_TEXT)
+    room = min(MOST_EXPANSION * path.stat().st_size, LARGEST_TEXT)
     with tempfile.TemporaryDirectory(prefix="mqop-") as folder:
         target = Path(folder, path.stem)
         with gzip.open(path) as source, target.open("wb") as file:

@@ -14,6 +14,8 @@ from mqop._base.checks import Array
 from mqop._base.text import read_text
 from mqop.io.meshes.refusals import unsupported
 
+# A packed file or array may grow to this many times the file's size. Real meshes stay below 30.
+MOST_EXPANSION = 200
 _FORTRAN = bytes.maketrans(b"dD", b"ee")
 
 

@@ -16,7 +16,7 @@ from mqop.io.meshes.builder import MeshBuilder
 from mqop.io.meshes.checked import entry
 from mqop.io.meshes.labels import label_name
 from mqop.io.meshes.refusals import unsupported
-from mqop.io.meshes.scanning import Rows, numbers, parse_xml, read_data
+from mqop.io.meshes.scanning import MOST_EXPANSION, Rows, numbers, parse_xml, read_data
 from mqop.io.meshes.vtk import cells as vtk
 
 _LISTS = {"Verts": vtk.VERTICES, "Lines": vtk.LINES, "Polys": vtk.POLYGONS, "Strips": vtk.STRIPS}
@@ -25,15 +25,13 @@ _UNPACKERS: dict[str, Any] = {
     "vtkZLibDataCompressor": zlib.decompressobj,
     "vtkLZMADataCompressor": lzma.LZMADecompressor,
 }
-# An array may unpack to this many times the size of the whole file. Real meshes stay below 30.
-_MOST_EXPANSION = 200
 
 
 class _Arrays:
     """Decodes the DataArray elements of one file."""
 
     def __init__(self, root: Element, appended: bytes, raw: bool, size: int) -> None:
-        self._appended, self._raw, self._limit = appended, raw, _MOST_EXPANSION * size
+        self._appended, self._raw, self._limit = appended, raw, MOST_EXPANSION * size
         self._order = ">" if root.get("byte_order") == "BigEndian" else "<"
         count = "u8" if root.get("header_type") == "UInt64" else "u4"
         self._count = np.dtype(self._order + count)
