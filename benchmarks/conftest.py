@@ -26,6 +26,7 @@ class Record:
 
     def __init__(self, benchmark, lines, baselines):
         self._benchmark, self._lines, self._baselines = benchmark, lines, baselines
+        self.known_misses = []
 
     def time(self, work, rounds=3, warm_up=True, before=None):
         """Return the least time of `work`, which is the time that baselines track. Use it once."""
@@ -49,15 +50,23 @@ class Record:
         self.note("rival's time (s)", min(times))
         return ours, min(times)
 
-    def note(self, name, value, at_least=None, at_most=None):
-        """Record a figure, and fail if it misses a target."""
+    def note(self, name, value, at_least=None, at_most=None, known_miss=None):
+        """Record a figure, and fail if it misses a target.
+
+        `known_miss` is the reason why this target is not met. The benchmark then goes on, and ends
+        as an expected failure if its other checks pass. It fails if the target is met after all.
+        """
         self._benchmark.extra_info[name] = value = float(value)
         line = f"{name}: {value:.3g}"
         met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
         for sign, target in (("≥", at_least), ("≤", at_most)):
             line += "" if target is None else f"  (target {sign} {target:g})"
         self._lines.append(line if met else f"{line}  MISSED")
-        assert met, line
+        if known_miss:
+            assert not met, f"{line} is met, so remove its known_miss"
+            self.known_misses.append(f"{line}: {known_miss}")
+        else:
+            assert met, line
 
     def memory(self, peak, at_most=None):
         """Record a peak in bytes; fail above `at_most` bytes, or well above the baseline's."""
@@ -73,6 +82,21 @@ def pytest_addoption(parser):
         action="store_true",
         help="write this processor's ratios to benchmarks/ratios.json",
     )
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_xdist_auto_num_workers():
+    """Run the benchmarks one at a time, in this process."""
+    return 0
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """Count a benchmark with a known miss as an expected failure, once all its checks have run."""
+    result = yield
+    if (record := pyfuncitem.funcargs.get("record")) and record.known_misses:
+        pytest.xfail("; ".join(record.known_misses))
+    return result
 
 
 @pytest.fixture
