@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fields import CUBE, error, gaussian, green_error, headroom, plane_wave
+from fields import CUBE, error, fresh_points, gaussian, green_error, headroom, plane_wave
 from solids import cube, join, solid
 
 import mqop
@@ -13,7 +13,9 @@ BALL = mqop.ball([0, 0, 0], 1)
 def solved(problem, true_error, tol=1e-2, **options):
     u = mqop.solve(problem, tol=tol, memory=headroom(600e6), **options)
     assert u.converged
-    assert true_error(u) < 3 * tol
+    found = true_error(u)
+    print(f"\n{u.basis}, estimate {u.error_estimate:.1e}, {found / tol:.2f} of tol")
+    assert found <= tol
 
 
 def flagged(problem, tol=1e-2, **options):
@@ -48,16 +50,34 @@ def test_a_tiny_volume_source_beside_a_wave():
     solved(problem, true_error, basis="multiquadric")
 
 
+def leaking_disc(points, at, radius):
+    """Laplace's field in the rigid cube that is 1 on z = 1, and 0 on a small disc in z = 0.
+
+    The disc is taken as a sink in series with its own resistance of 1/(4·radius). That errs by
+    about 1e-4 for a radius of 0.02, at points with z above 0.05.
+    """
+    n = np.pi * np.arange(80)
+    q = np.maximum(np.hypot(n[:, None], n), 1e-6)
+
+    def sink(p):
+        x, y = ((2 - (n == 0)) * np.cos(n * at[i]) * np.cos(n * p[i]) for i in (0, 1))
+        return x @ (np.sinh(q * (1 - p[2])) / (q * np.cosh(q))) @ y
+
+    resistance = 1 / (4 * radius) + sink((*at[:2], 0.05)) - 1 / (2 * np.pi * 0.05)
+    return 1 - np.array([sink(p) for p in points]) / resistance
+
+
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_tiny_soft_patch_that_shares_its_condition(seed):
+    at, radius, points = (0.4, 0.55, 0), 0.02, fresh_points(CUBE)
+
     def patch(p):
-        return np.linalg.norm(p - (0.4, 0.55, 0), axis=1) < 0.02
+        return np.linalg.norm(p - at, axis=1) < radius
 
     walls = {(patch, "zmax"): mqop.Dirichlet(lambda p: p[:, 2]), ...: mqop.Neumann(0)}
-    # A disc of radius r draws the flux 4r.
     solved(
         mqop.Helmholtz(CUBE, 0, walls),
-        lambda u: error(u, lambda p: 1 - 0.08 * (1 - p[:, 2])),
+        lambda u: error(u, lambda p: leaking_disc(p, at, radius), points[points[:, 2] > 0.05]),
         seed=seed,
     )
 

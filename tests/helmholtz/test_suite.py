@@ -128,7 +128,7 @@ def test_must_be_solved(family, seed):
         f"\n{family} {seed}: {u.basis}, estimate {u.error_estimate:.1e}, {found / tol:.2f} of tol"
     )
     assert u.converged
-    assert found <= (3 if u.basis == "patches" else 1) * tol
+    assert found <= tol
 
 
 @pytest.mark.parametrize(("family", "seed"), cases("at resonance", 6, [0]))
