@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-import psutil
-from scipy.special import jv, jvp
+from numpy.polynomial.polynomial import polyval
+from scipy.special import gamma
 from solids import l_shape, solid
 
 import mqop
+from mqop._base.memory import plan_budget
 
 CUBE = mqop.box([0, 0, 0], [1, 1, 1])
 
@@ -83,6 +84,12 @@ def l_room():
     return solid(*l_shape(), "hexahedron")
 
 
+def bessel(order, x):
+    """Return J by its power series, which is quicker than SciPy's and good to 1e-9 up to x = 18."""
+    n = np.arange(16 + 1.5 * np.abs(x).max(initial=0))
+    return (x / 2) ** order * polyval(-x * x / 4, 1 / (gamma(n + 1) * gamma(n + 1 + order)))
+
+
 def edge_wave(k, along, soft=False):
     """The field ``J(κr)·cos(2θ/3)·cos(along·z)`` about the edge of `l_room`.
 
@@ -97,14 +104,14 @@ def edge_wave(k, along, soft=False):
 
     def u(p):
         r, _, angle = polar(p)
-        return jv(order, kappa * r) * np.cos(angle) * np.cos(along * p[:, 2])
+        return bessel(order, kappa * r) * np.cos(angle) * np.cos(along * p[:, 2])
 
     def gradient(p):
         r, radial, angle = polar(p)
-        bessel = jv(order, kappa * r)
-        flat = kappa * jvp(order, kappa * r) * np.cos(angle)
-        flat = radial * (flat - 1j * order / r * bessel * np.sin(angle)) * np.cos(along * p[:, 2])
-        rise = -along * bessel * np.cos(angle) * np.sin(along * p[:, 2])
+        j = bessel(order, kappa * r)
+        flat = (order / r * j - kappa * bessel(order + 1, kappa * r)) * np.cos(angle)
+        flat = radial * (flat - 1j * order / r * j * np.sin(angle)) * np.cos(along * p[:, 2])
+        rise = -along * j * np.cos(angle) * np.sin(along * p[:, 2])
         return np.column_stack([flat.real, flat.imag, rise])
 
     return Exact(k, u, gradient)
@@ -115,24 +122,26 @@ def rigid_cube_green(k, source, points):
 
     It converges where x differs from the source's by 0.05 or more.
     """
-    n = np.arange(100)
-    low, high = np.minimum(points[:, :1], source[0]), np.maximum(points[:, :1], source[0])
-    y, z = (
-        (2 - (n == 0)) * np.cos(n * np.pi * source[i]) * np.cos(n * np.pi * points[:, [i]])
-        for i in (1, 2)
-    )
-    total = 0
-    for m in n:
-        q = np.sqrt((m**2 + n**2) * np.pi**2 - k**2 + 0j)
+
+    def at(point):
+        low, high = sorted([point[0], source[0]])
+        # Further modes have decayed by e⁻²⁰ on the way.
+        n = np.pi * np.arange(min(100, 2 + (abs(k) + 20 / max(high - low, 0.05)) / np.pi))
+        y, z = ((2 - (n == 0)) * np.cos(n * source[i]) * np.cos(n * point[i]) for i in (1, 2))
+        q = np.sqrt(n[:, None] ** 2 + n**2 - k**2 + 0j)
         paths = (high - low, high + low, 2 - high - low, 2 - high + low)
-        along = sum(np.exp(-q * path) for path in paths) / (-2 * q * np.expm1(-2 * q))
-        total = total + y[:, m] * np.sum(along * z, axis=1)
-    return total
+        return y @ (sum(np.exp(-q * path) for path in paths) / (-2 * q * np.expm1(-2 * q))) @ z
+
+    return np.array([at(point) for point in points])
 
 
 def headroom(size):
-    """Return a budget of `size` bytes beyond what this process holds."""
-    return psutil.Process().memory_info().rss + size
+    """Return a budget of `size` bytes beyond what this process holds.
+
+    Planning for a tiny budget first hands back what earlier tests have freed. A solve would
+    otherwise gain that memory, and its work would depend on the order of the tests.
+    """
+    return plan_budget(1).held + size
 
 
 def fresh_points(domain, n=1500):

@@ -113,6 +113,7 @@ probes = { points = [[0.5, 0, 0]] }
 
 [solver]
 method = "hkt"
+tol = 0.05
 nodes = 200
 epsilon = 0.2
 steps = 60

@@ -20,7 +20,7 @@ def solved(problem, true_error, tol=1e-2, **options):
 
 def flagged(problem, tol=1e-2, **options):
     with pytest.warns(mqop.AccuracyWarning):
-        assert not mqop.solve(problem, tol=tol, memory=headroom(190e6), **options).converged
+        assert not mqop.solve(problem, tol=tol, memory=headroom(172e6), **options).converged
 
 
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])

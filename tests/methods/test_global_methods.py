@@ -153,7 +153,9 @@ def test_a_falling_residual_does_not_pass_for_a_falling_error():
     """From 300 to 1,300 centres the residual falls fourfold, and the error stays at 4%."""
     k = np.sqrt(1.4756218) * 1.001
     exact = plane_wave(k).plus(edge_wave(k, 0), 0.1)
-    answer = kansa.solve(ask(exact.problem(l_room(), "neumann"), 3e-2))
+    seen = []
+    answer = kansa.solve(ask(exact.problem(l_room(), "neumann"), 3e-2, 240e6, callback=seen.append))
+    assert seen[-1].unknowns > 1300
     assert answer.estimate > true_error(answer, exact.u, l_room()) > 3e-2
 
 

@@ -37,8 +37,9 @@ def radial(points, centers, epsilon):
     """φ, ∇φ and Δφ = φ″ + 2φ′/r, each (points, centres), in extended precision if there is one."""
     offsets = points.astype(np.longdouble)[:, None] - centers
     square = np.longdouble(epsilon) ** 2
-    phi = np.sqrt(1 + square * (offsets**2).sum(axis=2))
-    return phi, square * offsets / phi[..., None], square / phi**3 + 2 * square / phi
+    phi = np.sqrt(1 + square * np.einsum("ijk,ijk->ij", offsets, offsets))
+    slope = square / phi
+    return phi, offsets * slope[..., None], slope / (phi * phi) + 2 * slope
 
 
 def matrix(interior, boundary, k, epsilon, centers=None, normals=None, a=1, b=0, interior_weight=1):

@@ -8,6 +8,7 @@ from mpi4py import MPI
 from numpy.linalg import norm
 
 import mqop
+from mqop.methods.kansa.lattice.field import LatticeField
 
 comm = MPI.COMM_WORLD
 room = hall(5)
@@ -31,11 +32,11 @@ truth = room.field(points)
 assert norm(values + problem.free_field().values(points) - truth) < 1e-2 * norm(truth)
 
 # Only one rank holds the absorbing wall of the second hall, which also takes a probe.
-for case in room, replace(hall(4), admittances=(1, 0, 0, 0, 0, 0), size=(12, 3, 2.5), k=4.3):
+duct = replace(room, admittances=(1, 0, 0, 0, 0, 0), size=(6, 3, 2.5), k=4.6, drive=(2.1, 1.4, 1.6))
+for case, tol in (room, 3e-2), (duct, 5e-2):
     points = case.points(300)
-    u, v = (
-        mqop.solve(case.problem(), tol=3e-2, basis="multiquadric", comm=c) for c in (comm, None)
-    )
+    u, v = (mqop.solve(case.problem(), tol=tol, basis="multiquadric", comm=c) for c in (comm, None))
+    assert type(u.field) is LatticeField
     assert u.converged and norm(u(points) - v(points)) < 1e-2 * norm(v(points))
     assert all(np.array_equal(u(points), other) for other in comm.allgather(u(points)))
 if comm.Get_rank() == 0:

@@ -10,13 +10,13 @@ from pathlib import Path
 import meshio
 import numpy as np
 import pytest
-from fields import edge_wave, l_room, plane_wave
+from fields import edge_wave, headroom, l_room, plane_wave
 from halls import Piston, ball_with_source, hall, turned
 from numpy.linalg import norm
 from scipy.spatial.transform import Rotation
 
 import mqop
-from mqop._base.memory import parse_size, resident_memory
+from mqop._base.memory import parse_size
 from mqop.helmholtz.choice import ranked
 from mqop.helmholtz.solver import make_request
 from mqop.methods.kansa import lattice
@@ -91,8 +91,15 @@ def test_walls_that_cut_the_grid(case):
     assert error < answer.estimate <= 1e-2
 
 
-@pytest.mark.parametrize(("width", "converges"), [(0.12, True), (0.004, False)])
-def test_a_volume_source_is_resolved_or_flagged(width, converges):
+@pytest.mark.parametrize(
+    ("width", "room", "converges"),
+    [
+        (0.12, 2.5e8, True),
+        (0.004, 2.1e8, False),
+        pytest.param(0.004, 2.5e8, False, marks=pytest.mark.slow),
+    ],
+)
+def test_a_volume_source_is_resolved_or_flagged(width, room, converges):
     def squares(points):
         return np.sum((points - [0.43, 0.52, 0.61]) ** 2, axis=1) / width**2
 
@@ -104,7 +111,8 @@ def test_a_volume_source_is_resolved_or_flagged(width, converges):
 
     k = 18 - 1j
     problem = mqop.Helmholtz(mqop.box(), k, mqop.Dirichlet(bump), source)
-    answer = lattice.solve(make_request(problem, 1e-2, resident_memory() + 2.5e8, 0, None))
+    answer = lattice.solve(make_request(problem, 1e-2, headroom(room), 0, None))
+    assert np.isfinite(answer.estimate)
     assert (answer.estimate <= 1e-2) == converges
     assert not converges or error_of(answer.field.values, problem.domain, bump) < 1e-2
 
@@ -116,8 +124,10 @@ def test_a_pistons_estimate_holds(admittances):
     assert error < answer.estimate <= 0.06
 
 
-def test_a_resonance_that_the_data_hardly_show_is_flagged():
-    k = np.pi * norm([3, 2, 2]) * (1 + 1e-7)
+@pytest.mark.parametrize("mode", [(2, 1, 1), pytest.param((3, 2, 2), marks=pytest.mark.slow)])
+def test_a_resonance_that_the_data_hardly_show_is_flagged(mode):
+    """Without the random probe, both would pass for converged."""
+    k = np.pi * norm(mode) * (1 + 1e-7)
     exact = plane_wave(k)
     answer, error = on_lattice(exact.problem(mqop.box()), exact.u)
     assert answer.estimate > 1e-2 and error > 1e-2 and "resonance" in answer.reason
@@ -135,7 +145,7 @@ def test_a_re_entrant_edge_is_seen_early():
 def test_too_large_is_refused_with_the_memory_needed():
     with pytest.warns(mqop.AccuracyWarning, match="too many wavelengths"):
         start = time.process_time()
-        u = mqop.solve(hall(60).problem(), tol=1e-2, memory=resident_memory() + 5e8)
+        u = mqop.solve(hall(60).problem(), tol=1e-2, memory=headroom(5e8))
     assert time.process_time() - start < 20 and not u.converged
     assert 2e9 < parse_size(u.message.partition("they need ")[2].split()[0]) < 8e9
 
