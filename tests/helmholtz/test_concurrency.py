@@ -51,7 +51,7 @@ def test_a_child_forked_after_a_solve():
 @pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_ranks(tmp_path, ranks, mpiexec):
     threads = {f"{name}_NUM_THREADS": "1" for name in ("NUMBA", "OMP", "OPENBLAS")}
-    environment = os.environ | threads | {"PYTHONPATH": str(Path(__file__).parents[1])}
+    environment = os.environ | threads | {"PYTHONPATH": os.pathsep.join(sys.path)}
     command = [mpiexec, "-n", str(ranks), sys.executable, __file__, tmp_path]
     subprocess.run(command, env=environment, check=True, timeout=300)
     results = [np.load(tmp_path / f"{rank}.npz") for rank in range(ranks)]

@@ -24,7 +24,10 @@ def saved(tmp_path_factory):
     ("problem", "options"),
     [
         (lambda: edge_wave(2, 1).problem(l_room(), "robin"), {"tol": 0.1}),
-        (lambda: gaussian(3, [0, 0, 0], 5).problem(mqop.ball([0, 0, 0], 1)), {"method": "hkt"}),
+        (
+            lambda: gaussian(3, [0, 0, 0], 5).problem(mqop.ball([0, 0, 0], 1)),
+            {"method": "hkt", "tol": 0.1},
+        ),
         (lambda: mqop.Helmholtz(CUBE, 2 - 1j, mqop.Neumann(0), mqop.PointSource([0.4] * 3)), {}),
     ],
 )

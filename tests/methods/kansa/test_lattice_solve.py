@@ -95,7 +95,7 @@ def test_walls_that_cut_the_grid(case):
     ("width", "room", "converges"),
     [
         (0.12, 2.5e8, True),
-        (0.004, 2.1e8, False),
+        (0.004, 1.9e8, False),
         pytest.param(0.004, 2.5e8, False, marks=pytest.mark.slow),
     ],
 )

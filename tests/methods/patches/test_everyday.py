@@ -114,5 +114,5 @@ def test_the_same_result_every_time_and_progress_can_stop_it():
 def test_a_solve_that_runs_out_of_memory_does_not_understate_its_error():
     problem = everyday("baffled_duct")
     with pytest.warns(mqop.AccuracyWarning, match="do not fit in memory"):
-        u = mqop.solve(problem, tol=1e-7, basis="patches", memory=headroom(180e6))
+        u = mqop.solve(problem, tol=1e-7, basis="patches", memory=headroom(172e6))
     assert 1e-7 < error(u, solved(problem, u.error_estimate / 4)) < u.error_estimate
