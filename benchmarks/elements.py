@@ -1,8 +1,11 @@
 """The rival: NGSolve's high-order finite elements, with static condensation."""
 
+import hashlib
+import inspect
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
+from pathlib import Path
 
 import ngsolve as ng
 import numpy as np
@@ -14,6 +17,8 @@ import mqop
 
 ng.SetNumThreads(THREADS)
 
+REFERENCES = Path(__file__).parents[1] / ".benchmarks" / "references"
+
 
 @dataclass(frozen=True)
 class Cavity:
@@ -21,6 +26,7 @@ class Cavity:
 
     `size`, `order` and `layers` are the quickest found to reach 1e-2, among orders 2 to 7,
     up to two layers of hp refinement toward the re-entrant edges, and three mesh sizes.
+    `finer` holds the same three settings for the reference field.
     """
 
     shape: object
@@ -30,6 +36,7 @@ class Cavity:
     size: float
     order: int
     layers: int
+    finer: tuple[float, int, int]
     curved: bool = False
 
     def problem(self):
@@ -75,6 +82,28 @@ class Cavity:
             load = ng.LinearForm(v * ng.ds("drive")).Assemble().vec
             return _solve(form, ng.GridFunction(space), load)
 
+    def reference(self, points):
+        """Return a far more accurate field at `points`, and a coarser one that shows its error.
+
+        The coarser has one order and one layer less. Call `problem` first, to mark the shape.
+        The two are kept on disk, under a hash of everything that they depend on.
+        """
+        size, order, layers = self.finer
+        corners = sorted(tuple(vertex.p) for vertex in self.shape.vertices)
+        marked = sum(edge.hpref for edge in self.shape.edges)
+        code = [inspect.getsource(part) for part in (Cavity, _helmholtz, _solve, _values)]
+        key = repr((replace(self, shape=(corners, self.shape.mass, marked)), code, ng.__version__))
+        file = (
+            REFERENCES / f"{hashlib.sha256(key.encode() + points.tobytes()).hexdigest()[:16]}.npy"
+        )
+        if not file.exists():
+            pair = [replace(self, size=size, order=order - n, layers=layers - n) for n in (0, 1)]
+            fields = [cavity.solve(cavity.mesh(), self.k)(points) for cavity in pair]
+            REFERENCES.mkdir(parents=True, exist_ok=True)
+            np.save(unfinished := file.with_suffix(".part.npy"), fields)
+            unfinished.replace(file)
+        return np.load(file)
+
 
 def block(*corners):
     return occ.Box(corners[:3], corners[3:])
@@ -100,12 +129,12 @@ L_DUCT = block(0, 0, 0, 2, 2, 1) - block(1, 1, -1, 3, 3, 2)
 PILLAR = block(0, 0, 0, 5, 4, 2.7) - block(2.5, 1.8, -1, 3, 2.3, 4)
 MUFFLER = pipe(0, 0.5, 0.025) + pipe(0.1, 0.4, 0.075) - (pipe(0.1, 0.22, 0.027) - pipe(0, 1, 0.025))
 CAVITIES = {
-    "l_duct": Cavity(L_DUCT, 3, 1, 1, 2.0, 4, 0),
-    "pillar_room": Cavity(PILLAR, 2.5, 0, 1, 2.4, 6, 0),
-    "two_rooms": Cavity(TWO_ROOMS, 1.8, 2, 0.1, 1.2, 4, 0),
-    "bedroom": Cavity(bedroom(), 2, 2, 0.15, 2.0, 5, 0),
-    "baffled_duct": Cavity(BAFFLES, 16, 0, 1, 0.06, 3, 1),
-    "muffler": Cavity(MUFFLER, 13, 0, 1, 0.036, 2, 1, curved=True),
+    "l_duct": Cavity(L_DUCT, 3, 1, 1, 2.0, 4, 0, (0.5, 6, 3)),
+    "pillar_room": Cavity(PILLAR, 2.5, 0, 1, 2.4, 6, 0, (1.2, 6, 2)),
+    "two_rooms": Cavity(TWO_ROOMS, 1.8, 2, 0.1, 1.2, 4, 0, (1.2, 6, 2)),
+    "bedroom": Cavity(bedroom(), 2, 2, 0.15, 2.0, 5, 0, (1.2, 5, 2)),
+    "baffled_duct": Cavity(BAFFLES, 16, 0, 1, 0.06, 3, 1, (0.06, 5, 3)),
+    "muffler": Cavity(MUFFLER, 13, 0, 1, 0.036, 2, 1, (0.036, 4, 3), curved=True),
 }
 
 
