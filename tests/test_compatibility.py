@@ -134,7 +134,7 @@ def test_released_case_keys_and_result_columns(tmp_path):
     (tmp_path / "probes.csv").write_text("x,y,z\n0.4,0.1,0.1\n")
     out = solve(tmp_path, EVERY_CONDITION)
     table, values = probes(out)
-    assert values == pytest.approx(np.exp(-0.8j * np.pi * np.array([100, 150]) / 340), abs=3e-3)
+    assert values == pytest.approx(np.exp(-0.8j * np.pi * np.array([100, 150]) / 340), abs=1e-3)
     columns = "k x y z real imag magnitude level frequency converged"
     assert table.dtype.names[:10] == tuple(columns.split())
     keys = "complete converged error_estimate tol true_error max_error message repairs geometry"
@@ -147,7 +147,7 @@ def test_released_case_keys_and_result_columns(tmp_path):
 
 
 def test_released_case_keys_of_the_papers_methods(tmp_path):
-    assert probes(solve(tmp_path, PAPER_METHOD))[1] == pytest.approx(1.5, abs=3e-3)
+    assert probes(solve(tmp_path, PAPER_METHOD))[1] == pytest.approx(1.5, abs=1e-3)
 
 
 def test_a_released_case_on_a_mesh_and_its_vertices(tmp_path):
@@ -191,7 +191,7 @@ def test_a_released_sweep_folder_is_continued_and_loses_nothing(tmp_path):
     solutions = mqop.sweep(duct, frequency=[100, 200, 300], out=out, tol=1e-2)
     for name, u in zip(saved, solutions, strict=False):
         assert (out / name).read_bytes() == (RELEASE / "sweep" / name).read_bytes()
-        assert u([0.3, 0.1, 0.1]) == pytest.approx(mqop.load(out / name)([0.3, 0.1, 0.1]), rel=0.03)
+        assert u([0.3, 0.1, 0.1]) == pytest.approx(mqop.load(out / name)([0.3, 0.1, 0.1]), rel=0.01)
     rows = json.loads((out / "sweep.json").read_text())
     assert [row.keys() >= {"k", "frequency", "converged", "file"} for row in rows] == [True] * 3
     assert [mqop.load(out / row["file"]).frequency for row in rows] == [100, 200, 300]

@@ -58,7 +58,7 @@ def test_too_little_memory_for_a_singular_edge():
     exact = edge_wave(2.7, 1.5)
     problem = exact.problem(l_room(), "neumann")
     u = flagged(problem, "do not fit in memory", tol=1e-6, memory=headroom(175e6))
-    assert error(u, exact.u) < 3 * u.error_estimate
+    assert error(u, exact.u) < u.error_estimate
 
 
 def test_points_outside_are_warned_of():

@@ -36,7 +36,7 @@ def test_two_fluids(speed, density):
         [(0.3, omega / SPEED, AIR, 1), (0.2, omega / speed, speed * density, 1)], 0.001, load
     )
     assert relative_error(u, exact) < TOL
-    assert u.mean("inlet") == pytest.approx(exact(np.zeros((1, 3)))[0], rel=2 * TOL)
+    assert u.mean("inlet") == pytest.approx(exact(np.zeros((1, 3)))[0], rel=TOL)
 
 
 @pytest.mark.parametrize("frequency", [150, 1200])

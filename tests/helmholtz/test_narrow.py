@@ -2,7 +2,16 @@
 
 import numpy as np
 import pytest
-from fields import CUBE, error, fresh_points, gaussian, green_error, headroom, plane_wave
+from fields import (
+    CUBE,
+    error,
+    fresh_points,
+    gaussian,
+    green_error,
+    headroom,
+    plane_wave,
+    rigid_cube_green,
+)
 from solids import cube, join, solid
 
 import mqop
@@ -42,9 +51,9 @@ def test_a_tiny_volume_source_beside_a_wave():
     problem = mqop.Helmholtz(CUBE, 2, mqop.Neumann(wave.slope), source)
 
     def true_error(u):
-        rest = lambda p: u(p) - wave.u(p)  # noqa: E731
-        rest.k = 2
-        return green_error(rest, at) / 4
+        points = fresh_points(CUBE, 500)
+        points = points[np.abs(points[:, 0] - at[0]) > 0.05]
+        return error(u, lambda p: wave.u(p) + rigid_cube_green(2, at, p), points)
 
     solved(problem, true_error)
     solved(problem, true_error, basis="multiquadric")

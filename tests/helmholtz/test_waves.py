@@ -162,6 +162,8 @@ def test_the_papers_methods_report_their_true_error(method, recwarn):
     exact = gaussian(3, [0, 0, 0], np.sqrt(20))
     u = mqop.solve(exact.problem(CUBE), method, nodes=400)
     assert u.unknowns == u.nodes == len(u.solver_result.x) == 400
+    # Here the estimate is the error itself, measured at other points.
     assert error(u, exact.u) < 1.3 * u.error_estimate
+    assert not u.converged or error(u, exact.u) <= u.tol
     assert u.converged or method == "reg-gmres"
     assert u.converged != bool(recwarn.list)

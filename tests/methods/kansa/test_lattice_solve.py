@@ -192,7 +192,7 @@ def test_saving_and_writing(u, tmp_path):
     mqop.write_field(back, tmp_path / "u.vtu")
     mesh = meshio.read(tmp_path / "u.vtu")
     truth = ROOM.field(mesh.points[::97]).real
-    assert norm(mesh.point_data["real"][::97] - truth) < 2e-2 * norm(truth)
+    assert norm(mesh.point_data["real"][::97] - truth) < u.tol * norm(truth)
 
 
 def test_two_ranks_find_the_same_field(mpiexec):

@@ -105,7 +105,8 @@ def test_a_source_beside_another_fluid_is_reciprocal(x):
         return solved(problem, 3e-3)(listener)[0]
 
     a, b = (x, 0.04, 0.06), (0.42, 0.05, 0.03)
-    assert heard(a, b) * 1.204 == pytest.approx(heard(b, a) * 5.0, rel=1e-2)
+    # Each of the two fields may be off by its tol.
+    assert heard(a, b) * 1.204 == pytest.approx(heard(b, a) * 5.0, rel=6e-3)
 
 
 @pytest.mark.parametrize("soft", [False, pytest.param(True, marks=pytest.mark.slow)])
