@@ -21,7 +21,7 @@ _CHEAP = 4000  # unless there are fewer unknowns than this,
 _IDLE_ROUNDS = 3  # or when this many rounds have added none
 _UNRESOLVED = 0.2  # a larger error shows no trend while the nearest mode is still moving
 _SETTLED = 5e-5  # a mode has stopped moving when its error is below this share of k²
-_RESONANT = 2e-4  # a mode nearer than this share of k² is called a resonance
+_RESONANT = 2e-4  # a mode is a resonance within this share of k², or within twice its own error
 # Below this error, two rounds with little gain are the doing of rounding. Luck may then still meet
 # tol, but not from this many times above it.
 _NEAR_ROUNDING, _FAR = 1e-11, 10
@@ -113,7 +113,7 @@ def _diagnose(rounds: tuple[Round, ...], indicators: Indicators, space: Workspac
     last = rounds[-1]
     if min(old.error for old in rounds) < _NEAR_ROUNDING:
         return Stop(Reason.ROUNDING)
-    if last.detuning < _RESONANT:
+    if last.detuning < max(_RESONANT, 2 * last.drift):
         return resonance_stop(space.system.patches.setting.problem)
     if last.faceting > last.error / 2:
         return Stop(Reason.CURVED_WALLS)

@@ -106,7 +106,9 @@ class Cutter:
                     self._settle(part, inherited + 1)
             else:
                 guide = on_edges if len(on_edges.errors) else anywhere
-                self._close_in(patch, guide, floor, _MOST_CUTS, inherited)
+                # For three digits or more, the degree must rise away from an edge.
+                extra = inherited + (self._lowest > _LOWEST)
+                self._close_in(patch, guide, floor, _MOST_CUTS, extra)
         return self._finish()
 
     def _repeat(self, patch: Patch, like: Decomposition) -> None:
