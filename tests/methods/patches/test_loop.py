@@ -141,3 +141,14 @@ def test_a_tight_tol_is_not_called_too_many_wavelengths():
     stop, problem = Stop(Reason.MEMORY, None, 2e9, 1e9), everyday("baffled_duct").at(k=40)
     assert "wavelengths" in stop.explain(problem, np.inf)
     assert "wavelengths" not in stop.explain(problem, 1e-3)
+
+
+@pytest.mark.parametrize("detuning", [5e-4, pytest.param(-3e-4, marks=pytest.mark.slow)])
+def test_facets_do_not_detune_a_ball(detuning):
+    """At this distance from a mode, a radius that is off by a millionth shows in the field."""
+    k = np.pi * (1 + detuning)
+    u = mqop.solve(mqop.Helmholtz(mqop.ball(), k, mqop.Dirichlet(1)), tol=1e-2, basis="patches")
+    peak = 1 / np.sinc(k / np.pi)
+    assert u.converged
+    found = error(u, lambda p: peak * np.sinc(k / np.pi * np.linalg.norm(p, axis=1)))
+    assert found < u.error_estimate

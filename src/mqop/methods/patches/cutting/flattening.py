@@ -134,10 +134,8 @@ def _shifts(count: int, corners: Array, areas: Array, heights: Array, curved: Ar
     around = np.bincount(corners.ravel(), np.repeat(sizes, 3), count)
     matrices += (_DAMPING * around + (around == 0))[:, None, None] * np.eye(3)
     shifts = np.linalg.solve(matrices, sides[..., None])[..., 0]
-    gained = dot(shifts[corners].mean(axis=1), areas) * curved
-    wanted, got = (
-        np.bincount(corners.ravel(), np.repeat(part, 3), count)
-        for part in (heights * sizes, gained)
-    )
+    gained = dot(shifts[corners], areas[:, None]) * curved[:, None]
+    wanted = np.bincount(corners.ravel(), np.repeat(heights * sizes, 3), count)
+    got = np.bincount(corners.ravel(), gained.ravel(), count)
     factors = np.divide(wanted, got, out=np.ones(count), where=got != 0)
     return shifts * factors.clip(1 - _CORRECTION, 1 + _CORRECTION)[:, None]
