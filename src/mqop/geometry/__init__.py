@@ -4,18 +4,8 @@ from mqop.geometry.balls import ball
 from mqop.geometry.boxes import box
 from mqop.geometry.clouds import point_cloud
 from mqop.geometry.domain import Domain
-from mqop.geometry.groups import Group
 from mqop.geometry.nodes import Nodes
 from mqop.geometry.storage import domain_from_arrays
 from mqop.geometry.surface import Surface
 
-__all__ = [
-    "Domain",
-    "Group",
-    "Nodes",
-    "Surface",
-    "ball",
-    "box",
-    "domain_from_arrays",
-    "point_cloud",
-]
+__all__ = ["Domain", "Nodes", "Surface", "ball", "box", "domain_from_arrays", "point_cloud"]

@@ -10,12 +10,13 @@ from mqop._base.checks import Array, as_points
 from mqop._base.errors import InputError
 from mqop.geometry.domain import Domain, check_extent
 from mqop.geometry.nodes import Nodes, as_normals
-from mqop.geometry.search.kd_tree import KDTree, duplicates
+from mqop.geometry.search.kd_tree import KDTree, representatives
 from mqop.geometry.tangent_planes import estimate_areas, estimate_normals, inward_normals
-from mqop.geometry.vectors import bounds_of, dot, norm
+from mqop.geometry.vectors import bounds_of, diameter_of, dot, norm
 from mqop.geometry.wording import counted
 
 _FEWEST = 12  # the corners of an icosahedron: fewer points give no usable normals
+_REPEATED = 1e-12  # points nearer to each other than this share of the size are one point
 _CHUNK = 1 << 15  # points tested at a time, which bounds the memory
 _VOTERS = 12  # tangent planes in an inside test: two rings of neighbours reach over a crease
 _COPLANAR = 1e-7  # a cloud thinner than this share of its length is a plane rounded to float32
@@ -47,8 +48,9 @@ def point_cloud(
     inner, outer = as_points(interior, "interior"), as_points(boundary, "boundary")
     given = None if normals is None else as_normals(normals, len(outer))
     repairs = []
-    kept = np.ones(len(outer) + len(inner), bool)
-    kept[duplicates(np.concatenate([outer, inner]))[:, 1]] = False
+    points = np.concatenate([outer, inner])
+    gap = _REPEATED * diameter_of(points) if len(points) else 0.0
+    kept = representatives(points, gap) == np.arange(len(points))
     if not kept.all():
         repairs.append(f"Dropped {counted(int((~kept).sum()), 'repeated point')}.")
     on_boundary, inside = np.split(kept, [len(outer)])

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from mqop._base.checks import Array
 from mqop._base.errors import suggest
@@ -14,38 +14,33 @@ _MOST_LISTED = 20  # more numbers than this make a message unreadable
 _IN_SLOT = re.compile(r"face:(.*):[^:]*")  # the full name of a group in FLAC3D
 
 
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    name: str | None
+    number: int | None
+
+
 @dataclass(frozen=True)
-class Group:
+class Group(Labelled):
     """A set of faces, on the boundary or inside the domain, with a name, a number or both.
 
     The `area` counts one side of each face.
     """
 
-    name: str | None
-    number: int | None
     area: float
 
 
 @dataclass(frozen=True)
-class VolumeGroup:
+class VolumeGroup(Labelled):
     """A set of a mesh's cells that has a name, a number or both."""
 
-    name: str | None
-    number: int | None
     volume: float
-
-
-class _Labelled(Protocol):
-    @property
-    def name(self) -> str | None: ...
-    @property
-    def number(self) -> int | None: ...
 
 
 AnyGroup = TypeVar("AnyGroup", Group, VolumeGroup)
 
 
-def parts(groups: Sequence[_Labelled]) -> list[bool]:
+def parts(groups: Sequence[Labelled]) -> list[bool]:
     """Say of each group whether it is a part of a whole: of a group with a name and no number.
 
     A part has that name and a number, or else that name and the slot that it stands in.

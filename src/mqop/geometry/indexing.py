@@ -28,7 +28,7 @@ def components(count: int, a: Array, b: Array) -> Array:
 def edges_of(triangles: Array) -> tuple[Array, Array]:
     """Return the ``(3F,)`` number of each side's edge, and the sides in the order of those."""
     start, end = side_ends(triangles.astype(np.int64, copy=False))
-    keys = np.minimum(start, end) * (int(start.max()) + 1) + np.maximum(start, end)
+    keys = np.minimum(start, end) * (int(start.max(initial=0)) + 1) + np.maximum(start, end)
     order = np.argsort(keys, kind="stable")
     keys[order] = np.cumsum(np.diff(keys[order], prepend=-1) > 0) - 1
     return keys, order
@@ -61,6 +61,11 @@ def twin_sides(triangles: Array) -> Array:
 def side_ends(triangles: Array) -> tuple[Array, Array]:
     """Return the ``(3F,)`` first and last vertices of the sides."""
     return triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()
+
+
+def open_ends(triangles: Array) -> Array:
+    """Return the ``(2, n)`` vertices of the sides on edges that have an odd number of faces."""
+    return np.stack(side_ends(triangles))[:, pair_sides(triangles)[2] % 2 == 1]
 
 
 def consecutive(labels: Array) -> Array:

@@ -99,11 +99,8 @@ class MeshDomain(Domain):
         vertices = surface.triangles.ravel()
         faces, corners = np.divmod(np.arange(len(vertices)), 3)
         normals = surface.locate(faces, np.eye(3)[corners])[1]
-        a, b = (
-            surface.vertices[surface.triangles[faces, (corners + i) % 3]]
-            - surface.vertices[vertices]
-            for i in (1, 2)
-        )
+        places = surface.vertices[surface.triangles]
+        a, b = ((np.roll(places, -i, axis=1) - places).reshape(-1, 3) for i in (1, 2))
         means = np.zeros_like(surface.vertices)
         np.add.at(means, vertices, np.arctan2(norm(np.cross(a, b)), dot(a, b))[:, None] * normals)
         means = unit(means)

@@ -97,9 +97,8 @@ def _fit(offsets: Array) -> tuple[Array, Array, Array]:
     curvature = axes.transpose(0, 2, 1) @ local @ axes / reach[:, None, None]
     misfit = np.quantile(residuals, _MOST, axis=1)
     # A ring of points around a pipe is coplanar too, but then a quadric fits all the neighbours.
-    plane = ((slopes < _PLANE_SLOPE).sum(axis=1) >= _ON_PLANE) & (
-        residuals.max(axis=1) > _NO_QUADRIC
-    )
+    coplanar = (slopes < _PLANE_SLOPE).sum(axis=1) >= _ON_PLANE
+    plane = coplanar & (residuals.max(axis=1) > _NO_QUADRIC)
     slope[plane], curvature[plane], misfit[plane] = normals[plane], 0, _PLANE_SLOPE
     return slope, curvature, misfit * reach
 
@@ -133,9 +132,8 @@ def estimate_areas(boundary: Array, normals: Array) -> Array:
         # A cell ends halfway to a neighbour on its wall, and at the plane of a wall that it meets.
         bisectors = 2 * offsets / squares[..., None] * (cosines > _SAME_WALL)[..., None]
         gaps = dot(offsets, others)
-        meets = (np.abs(cosines) <= _SAME_WALL) & (
-            dot(offsets, normal[:, None]) * gaps <= 1e-9 * squares
-        )
+        meets = np.abs(cosines) <= _SAME_WALL
+        meets &= dot(offsets, normal[:, None]) * gaps <= 1e-9 * squares
         least = 1e-6 * np.sqrt(squares)
         gaps = np.where(np.abs(gaps) > least, gaps, least)
         limits = np.where(meets[..., None], others / gaps[..., None], bisectors)

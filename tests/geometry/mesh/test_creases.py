@@ -20,7 +20,7 @@ def test_the_re_entrant_crease_of_an_l_shape():
     domain = solid(points @ turn + offset, tetrahedra(cells), "tetra")
     assert census(domain) == {(90, False): 17, (270, False): 1}
     (crease,) = (crease for crease in find_creases(domain.surface) if crease.angle > np.pi)
-    ends = np.sort((crease.points - offset) @ turn.T, axis=0)
+    ends = np.sort((crease.points[[0, -1]] - offset) @ turn.T, axis=0)
     assert np.allclose(ends, [[1, 1, 0], [1, 1, 1]], atol=1e-8)
     assert crease.length == pytest.approx(1)
 

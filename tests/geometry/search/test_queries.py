@@ -10,7 +10,7 @@ from mqop import ball, box
 from mqop._base.indexing import first_equal
 from mqop.geometry.balls import icospheres
 from mqop.geometry.indexing import components
-from mqop.geometry.search.kd_tree import KDTree, duplicates, spacing
+from mqop.geometry.search.kd_tree import KDTree, representatives, spacing
 from mqop.geometry.vectors import unit
 
 
@@ -115,7 +115,7 @@ def test_neighbours_match_brute_force_whatever_the_type():
 def test_spacing_and_duplicates():
     points = np.array([[0, 0, 0], [3, 0, 0], [-0.0, 0, 0], [3, 1e-13, 0], [7, 0, 0]])
     assert spacing(points) == pytest.approx([0, 0, 0, 0, 4], abs=1e-12)
-    assert duplicates(points).tolist() == [[0, 2], [1, 3]]
+    assert representatives(points, 5e-12).tolist() == [0, 1, 0, 1, 4]
 
 
 def query_and_exit():

@@ -125,14 +125,11 @@ def _volume_tags(mesh: Mesh, blocks: Blocks) -> list[VolumeTag]:
         for index, (other, cells) in enumerate(mesh.blocks):
             if other == kind:
                 starts[index], count = count, count + len(cells)
-    return [
-        VolumeTag(
-            tag.name,
-            tag.number,
-            [np.concatenate([at + np.asarray(tag.cells[i], np.intp) for i, at in starts.items()])],
-        )
-        for tag in mesh.volumes
-    ]
+    volumes = []
+    for tag in mesh.volumes:
+        parts = [at + np.asarray(tag.cells[i], np.intp) for i, at in starts.items()]
+        volumes.append(replace(tag, cells=[np.concatenate(parts)]))
+    return volumes
 
 
 def _distinct(cells: Cells, notes: Notes) -> Cells:

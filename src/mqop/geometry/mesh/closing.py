@@ -6,7 +6,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
-from mqop.geometry.indexing import pair_sides, side_ends
+from mqop.geometry.indexing import open_ends, pair_sides, side_ends
 from mqop.geometry.mesh.junctions import conform
 from mqop.geometry.mesh.repeats import without_repeats
 from mqop.geometry.search.kd_tree import representatives
@@ -35,23 +35,22 @@ def close(
     whole, sources = _tidy(points, triangles, faces, flat, notes, weld)
     if not len(whole):
         raise InputError("its faces have no area. Check the export.")
-    sharing = pair_sides(whole)[2]
-    if not (sharing % 2).any():
+    if not (ends := open_ends(whole)).size:
         repairs += notes
         return whole, sources
     loose = np.zeros(len(points), bool)
-    loose[np.stack(side_ends(whole))[:, sharing % 2 == 1]] = True
+    loose[ends] = True
     # Only the faces along the cracks take part, which keeps the trials quick on a large mesh.
     near = loose[whole].any(axis=1)
     mendings = _mendings(points, whole[near], sources[near], loose, size, flat) if weld else ()
     for part, kept, changes in mendings:
         mended = np.concatenate([whole[~near], part])
-        if not _open_sides(mended):
+        if _is_closed(mended):
             repairs += notes + changes
             return mended, np.concatenate([sources[~near], kept])
     # Needles that could not be taken out without opening the surface do little harm.
     with_needles = _tidy(points, triangles, faces, False, notes := [], weld)
-    if not _open_sides(with_needles[0]):
+    if _is_closed(with_needles[0]):
         repairs += notes
         return with_needles
     raise InputError(describe_opening(points, whole))
@@ -79,16 +78,8 @@ def _mendings(
                 mended, kept = conform(points, mended, kept, gap * size, needles=False)
                 if added := len(mended) - before:
                     notes.append(f"Split {counted(added, 'face')} where a vertex lay on a side.")
-            if not len(_cracks(mended, loose)):
+            if not loose[open_ends(mended)].all(axis=0).any():
                 yield mended, kept, notes
-
-
-def _cracks(triangles: Array, loose: Array) -> Array:
-    """Return the open sides between loose vertices."""
-    if not len(triangles):
-        return np.empty(0, np.intp)
-    start, end = side_ends(triangles)
-    return np.flatnonzero((pair_sides(triangles)[2] % 2 == 1) & loose[start] & loose[end])
 
 
 def _tidy(
@@ -107,8 +98,8 @@ def _tidy(
     return (triangles, sources) if kept.all() else (triangles[kept], sources[kept])
 
 
-def _open_sides(triangles: Array) -> int:
-    return int((pair_sides(triangles)[2] % 2).sum()) if len(triangles) else 1
+def _is_closed(triangles: Array) -> bool:
+    return len(triangles) > 0 and not (pair_sides(triangles)[2] % 2).any()
 
 
 def describe_opening(points: Array, triangles: Array) -> str:

@@ -4,26 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from mqop._base.checks import Array
+from mqop.geometry.groups import Labelled
 
 Blocks = list[tuple[str, Array]]
 
 
 @dataclass(frozen=True, eq=False)
-class Tag:
+class Tag(Labelled):
     """A group as a file gives it: the ``(m, 3)`` or ``(m, 4)`` corners of faces, or a node set."""
 
-    name: str | None
-    number: int | None
     faces: Sequence[Array] = ()
     nodes: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class VolumeTag:
+class VolumeTag(Labelled):
     """A volume group as a file gives it: the rows of its cells in each of the mesh's blocks."""
 
-    name: str | None
-    number: int | None
     cells: Sequence[Array]
 
 

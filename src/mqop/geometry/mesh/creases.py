@@ -10,14 +10,12 @@ from mqop._base.checks import Array
 from mqop.geometry.indexing import pair_sides, side_ends
 from mqop.geometry.mesh.bends import SHARP, real_bends
 from mqop.geometry.surface import Surface
-from mqop.geometry.vectors import diameter_of, dot, norm, unit
+from mqop.geometry.vectors import dot, norm, unit
 
 _PIECES = 8
 # The angle along one crease may vary by this much. The facets beside the rim of a coarse pipe tilt
 # by up to half of it each way.
 _ANGLE_RANGE = np.radians(35)
-# Points that stray less than this share of the size from a line are on it; STL keeps float32.
-_STRAIGHT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +60,11 @@ def find_creases(surface: Surface) -> list[Crease]:
     steps = np.linspace(0, 1, _PIECES + 1 if surface.curved else 2)
     points = _along(surface, sides[:, 0], steps)[0]
     leaving = unit(points[:, [1, -2]] - points[:, [0, -1]])
-    straight = _STRAIGHT * diameter_of(surface.vertices)
     creases = []
     for chain, closed in _chains(_links(ends, leaving, angles), angles):
         index, backward = np.divmod(chain, 2)
         along = np.where(backward[:, None], np.arange(len(steps))[::-1], np.arange(len(steps)))
-        creases.append(_crease(points[index[:, None], along], angles[index], closed, straight))
+        creases.append(_crease(points[index[:, None], along], angles[index], closed))
     return creases
 
 
@@ -132,31 +129,11 @@ def _chains(links: Array, angles: Array) -> Iterator[tuple[Array, bool]]:
             yield np.array(chain), bool(end == chain[0])
 
 
-def _crease(points: Array, angles: Array, closed: bool, straight: float) -> Crease:
+def _crease(points: Array, angles: Array, closed: bool) -> Crease:
     """Join the ``(n, s, 3)`` samples of consecutive edges."""
     lengths = norm(np.diff(points, axis=1)).sum(axis=1)
     line = np.concatenate([points[:, :-1].reshape(-1, 3), points[-1:, -1]])
     if closed:
         line[-1] = line[0]
     angle = float(angles @ lengths / lengths.sum())
-    return Crease(line[_corners(line, straight)], angle, closed, float(lengths.sum()))
-
-
-def _off_line(points: Array, start: Array, stop: Array) -> Array:
-    direction, offsets = unit(stop - start), points - start
-    return norm(offsets - dot(offsets, direction)[..., None] * direction)
-
-
-def _corners(line: Array, straight: float) -> Array:
-    """Return the indices of the points that a polyline needs, by Douglas and Peucker's method."""
-    kept, spans = [0, len(line) - 1], [(0, len(line) - 1)]
-    while spans:
-        first, last = spans.pop()
-        if last - first > 1:
-            gaps = _off_line(line[first + 1 : last], line[first], line[last])
-            if gaps.max() > straight:
-                # On a run parallel to the chord every point ties, and only its ends are corners.
-                middle = first + 1 + int((gaps >= gaps.max() - 1e-3 * straight).argmax())
-                kept.append(middle)
-                spans += [(first, middle), (middle, last)]
-    return np.sort(kept)
+    return Crease(line, angle, closed, float(lengths.sum()))

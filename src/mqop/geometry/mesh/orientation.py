@@ -42,9 +42,8 @@ def outward_shells(surface: Surface) -> tuple[Array, Array]:
         raise CrossingError(surface.vertices[surface.triangles[one_sided.argmax(), 0]])
     flat = Surface(surface.vertices, surface.triangles)
     faces, weights = _probes(flat.areas, shells)
-    places = (np.random.default_rng(0).dirichlet(np.ones(3), len(faces)) + _OFF_SIDE) / (
-        1 + 3 * _OFF_SIDE
-    )
+    drawn = np.random.default_rng(0).dirichlet(np.ones(3), len(faces))
+    places = (drawn + _OFF_SIDE) / (1 + 3 * _OFF_SIDE)
     points, normals, _ = flat.locate(faces, places)
     step = max(_STEP * diameter_of(flat.vertices), 8 * np.spacing(np.abs(flat.vertices).max()))
     normals *= step * (1 - 2 * turned[faces, None])

@@ -50,19 +50,17 @@ def surface_domain(
     given, parents = Surface(vertices, triangles, bulges), original[parents]
     del polygons, original
 
-    partition = None
+    inner, partition = None, None
     if closed := _as_it_is(given, inside, weld, step, notes):
         surface, sources = closed
-        areas = surface.areas
     else:
         labels = classes(parents.max() + 1, [found[found >= 0] for found in members])[parents]
         surface, inner, sources = _as_drawn(given, labels, inside, weld, step, notes)
-        areas = surface.areas
         if inner is not None:
             count = len(inner.triangles)
-            sides, regions = np.zeros((count, 2), np.intp), np.zeros(len(areas), np.intp)
+            sides, regions = np.zeros((count, 2), np.intp), np.zeros(len(sources) - count, np.intp)
             partition = Partition(inner, np.ones(count, bool), sides, regions)
-            areas = np.r_[areas, inner.areas]
+    areas = surface.areas if inner is None else np.r_[surface.areas, inner.areas]
     groups = face_groups(tags, members, parents[sources], areas, notes)
     domain = MeshDomain(surface, groups, notes.repairs, None, partition)
     if closed and inside is not None and not domain.contains(inside)[0]:
@@ -107,9 +105,7 @@ def _as_drawn(
     notes: Notes,
 ) -> tuple[Surface, Surface | None, Array]:
     """Return the boundary of the air, the sheets in it, and a source for each face of both."""
-    kept = np.flatnonzero(
-        without_repeats(given.vertices, given.triangles, weld != 0, notes.repairs)
-    )
+    (kept,) = np.nonzero(without_repeats(given.vertices, given.triangles, weld != 0, notes.repairs))
     if given.bulges is not None:
         labels = np.where(given.bulges.any(axis=(1, 2)), -1 - np.arange(len(labels)), labels)
     drawing = Drawing(given.vertices, given.triangles[kept], labels[kept], weld or 0.0, step)
@@ -120,11 +116,8 @@ def _as_drawn(
     if air.sheet.any():
         inner = whole.subset(air.sheet)
         inner = inner.flipped(against_neighbours(inner)).canonical()
-    return (
-        whole.subset(~air.sheet).canonical(),
-        inner,
-        np.r_[sources[~air.sheet], sources[air.sheet]],
-    )
+    sources = np.r_[sources[~air.sheet], sources[air.sheet]]
+    return whole.subset(~air.sheet).canonical(), inner, sources
 
 
 def _bulges(given: Surface, air: Air, sources: Array) -> Array | None:

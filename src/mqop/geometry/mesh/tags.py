@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.indexing import first_equal
+from mqop._base.indexing import first_equal, ranges
 from mqop.geometry.groups import Group, parts
 from mqop.geometry.indexing import classes, grouped
 from mqop.geometry.mesh.cells import face_keys
@@ -81,8 +81,7 @@ def face_groups(
     for tag, wanted, part in zip(tags, members, parts(tags), strict=True):
         starts = np.searchsorted(ordered, wanted)
         counts = np.searchsorted(ordered, wanted, side="right") - starts
-        runs = np.repeat(starts - (counts.cumsum() - counts), counts)
-        faces = np.sort(by_parent[runs + np.arange(len(runs))])
+        faces = np.sort(by_parent[ranges(starts, counts)])
         label = repr((tag.number or tag.name) if part else (tag.name or tag.number))
         if len(faces):
             groups.append((Group(tag.name, tag.number, float(areas[faces].sum())), faces))

@@ -19,7 +19,7 @@ from mqop.geometry.mesh.tags import face_groups, spanned, tagged_polygons
 from mqop.geometry.meshed import MeshDomain
 from mqop.geometry.partition import Partition
 from mqop.geometry.surface import Surface
-from mqop.geometry.vectors import dot
+from mqop.geometry.vectors import dot, norm
 from mqop.geometry.wording import counted, show
 
 
@@ -116,16 +116,15 @@ def connected_cells(points: Array, cells: Cells, slits: bool, point: Array) -> A
     body = components(faces.cell_count, *faces.cell(pairs).T)
     if not body.any():
         return body == 0
-    walls = np.r_[
-        faces.outer, faces.pairs[np.ptp(body[faces.cell(faces.pairs)], axis=1) > 0].ravel()
-    ]
+    between = faces.pairs[np.ptp(body[faces.cell(faces.pairs)], axis=1) > 0]
+    walls = np.r_[faces.outer, between.ravel()]
     vertices, triangles, _, parents = triangulate(points, faces.polygons(walls))
     owner = body[faces.cell(walls[parents])]
     # Seen from inside a body, its walls fill the whole solid angle of 4π (Van Oosterom and
     # Strackee, 1983); seen from outside, they cancel.
     a, b, c = (vertices[corner] - point for corner in triangles.T)
     outward = np.sign(dot(np.cross(b - a, c - a), a + point - faces.cell_centers(walls[parents])))
-    la, lb, lc = (np.sqrt(dot(side, side)) for side in (a, b, c))
+    la, lb, lc = norm(a), norm(b), norm(c)
     below = la * lb * lc + dot(a, b) * lc + dot(b, c) * la + dot(c, a) * lb
     angles = np.bincount(owner, outward * np.arctan2(dot(a, np.cross(b, c)), below))
     return body == angles.argmax()

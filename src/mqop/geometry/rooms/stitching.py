@@ -4,7 +4,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.indexing import first_equal
-from mqop.geometry.indexing import edges_of, pair_sides, side_ends
+from mqop.geometry.indexing import edges_of, open_ends, side_ends
 from mqop.geometry.mesh.junctions import conform
 from mqop.geometry.mesh.repeats import retriangulated_copies
 from mqop.geometry.search.kd_tree import representatives
@@ -26,7 +26,7 @@ def mended(points: Array, triangles: Array, tolerance: float, crack: float) -> t
     and those on open edges within `crack`.
     """
     target = representatives(points, tolerance)
-    loose = np.unique(target[np.stack(side_ends(triangles))[:, pair_sides(triangles)[2] % 2 == 1]])
+    loose = np.unique(target[open_ends(triangles)])
     joined = np.arange(len(points))
     joined[loose] = loose[representatives(points[loose], crack)]
     sources = np.arange(len(triangles))

@@ -100,17 +100,8 @@ def thicken(parts: Parts, tolerance: float, weld: float, layered: bool = True) -
     normals = np.concatenate([parts.normals, -parts.normals, outward, outward])
     solids = [_solid(points, triangles, faces) for faces in grouped(parts.piece[source])]
     solid = Manifold.batch_boolean(solids, OpType.Add)
-    return Shell(
-        points,
-        np.r_[origin, origin],
-        triangles,
-        source,
-        role,
-        facet,
-        normals,
-        thickness.max(),
-        solid,
-    )
+    origin = np.tile(origin, 2)
+    return Shell(points, origin, triangles, source, role, facet, normals, thickness.max(), solid)
 
 
 def faces_of(solid: Manifold) -> tuple[Array, Array, Array]:

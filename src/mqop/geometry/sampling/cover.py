@@ -8,6 +8,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
+from mqop._base.indexing import expand
 from mqop.geometry.sampling.sequences import radical_inverse, stream
 from mqop.geometry.vectors import bounds_of, norm
 
@@ -44,11 +45,6 @@ class Cover:
     spans: Array
     cells: Array
 
-    @classmethod
-    def of_box(cls, bounds: Array) -> "Cover":
-        """Return the cover of one box."""
-        return cls(bounds[0], np.diag(bounds[1] - bounds[0]), np.zeros((1, 3), np.intp))
-
     @property
     def volume(self) -> float:
         return len(self.cells) * float(norm(self.spans).prod())
@@ -64,7 +60,8 @@ def fit_cover(hull: Array, volume: float, reaches: Callable[[Array, float], Arra
     The convex hull of the points `hull` holds the domain. ``reaches(points, radius)`` says whether
     the domain comes within `radius` of each point.
     """
-    cover = Cover.of_box(bounds_of(hull))
+    lower, upper = bounds_of(hull)
+    cover = Cover(lower, np.diag(upper - lower), np.zeros((1, 3), np.intp))
     local = hull - cover.origin
     axes = np.linalg.eigh(np.cov(local.T))[1].T
     lower, upper = bounds_of(local @ axes.T)
@@ -133,8 +130,7 @@ def _grid(cover: Cover, steps: Array) -> Array:
     """Return the points ``(i + ½)·steps``, measured in spans, that fall in the boxes."""
     first = np.ceil(cover.cells / steps - 0.5).astype(np.intp)
     shape = np.ceil((cover.cells + 1) / steps - 0.5).astype(np.intp) - first
-    counts = shape.prod(axis=1)
-    cell = np.repeat(np.arange(len(counts)), counts)
-    rest, k = np.divmod(np.arange(len(cell)) - (counts.cumsum() - counts)[cell], shape[cell, 2])
+    cell, place = expand(shape.prod(axis=1))
+    rest, k = np.divmod(place, shape[cell, 2])
     i, j = np.divmod(rest, shape[cell, 1])
     return cover.place((first[cell] + np.column_stack([i, j, k]) + 0.5) * steps)

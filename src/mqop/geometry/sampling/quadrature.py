@@ -14,6 +14,8 @@ from mqop.geometry.surface import Surface
 
 _MANY_FACES = 100_000
 _SMALL_FACES = 10_000  # up to this many get a sample each, however small, so no feature is missed
+# The shifts and masks that put two zeros between each of 16 bits and the next.
+_INTERLEAVING = (16, 0xFF0000FF), (8, 0xF00F00F00F), (4, 0xC30C30C30C3), (2, 0x249249249249)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,11 +138,6 @@ def z_order(points: Array) -> Array:
     """Return keys that sort points along a Morton curve."""
     shifted = points - points.min(axis=0)
     cells = (shifted * ((2**16 - 1) / shifted.max())).astype(np.int64)
-    for shift, mask in [
-        (16, 0xFF0000FF),
-        (8, 0xF00F00F00F),
-        (4, 0xC30C30C30C3),
-        (2, 0x249249249249),
-    ]:
+    for shift, mask in _INTERLEAVING:
         cells = (cells | cells << shift) & mask
     return cells[:, 0] | cells[:, 1] << 1 | cells[:, 2] << 2

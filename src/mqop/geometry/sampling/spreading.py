@@ -24,9 +24,8 @@ def spread_over(
         faces = order[np.searchsorted(ends, (1 - rng.random(n)) * ends[-1])]
         return faces, (rng.dirichlet(np.ones(3), n) + _OFF_SIDE) / (1 + 3 * _OFF_SIDE)
     step = ends[-1] / n
-    positions = (
-        np.arange(n) + (0.5 if distribution == "uniform" else rng.uniform(*_FIRST_STEP))
-    ) * step
+    start = 0.5 if distribution == "uniform" else rng.uniform(*_FIRST_STEP)
+    positions = (np.arange(n) + start) * step
     rank = np.searchsorted(ends, positions)
     faces = order[rank]
     areas = surface.areas[faces]

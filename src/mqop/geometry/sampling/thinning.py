@@ -31,7 +31,9 @@ def spread(points: Array, count: int) -> Array:
 
 
 @kernel(fastmath=True)
-def _keep_apart(points: Array, radii: Array, most: int) -> Array:
+def keep_apart(points: Array, radii: Array, most: int) -> Array:
+    """Return the indices of up to `most` points, taken in order, skipping any that has an
+    already taken one within its radius."""
     kept = np.empty(most, np.int64)
     x, y, z = np.empty(most), np.empty(most), np.empty(most)
     count = 0
@@ -46,9 +48,3 @@ def _keep_apart(points: Array, radii: Array, most: int) -> Array:
             kept[count], x[count], y[count], z[count] = i, px, py, pz
             count += 1
     return kept[:count]
-
-
-def keep_apart(points: Array, radii: Array, most: int) -> Array:
-    """Return the indices of up to `most` points, taken in order, skipping any that has an
-    already taken one within its radius."""
-    return _keep_apart(np.ascontiguousarray(points), np.ascontiguousarray(radii), most)

@@ -67,15 +67,3 @@ def representatives(points: Array, tolerance: float) -> Array:
     distances, others = KDTree(points[close]).query(points[close], _LINKS)
     rows, columns = np.nonzero(distances <= tolerance)
     return components(len(points), close[rows], close[others[rows, columns]])[first]
-
-
-def duplicates(points: Array, tolerance: float | None = None) -> Array:
-    """Return ``(m, 2)`` index pairs: a point, and a later one that repeats it.
-
-    The default `tolerance` is 1e-12 of the size of the set.
-    """
-    if tolerance is None:
-        tolerance = 1e-12 * diameter_of(points) if len(points) else 0.0
-    first = representatives(points, tolerance)
-    later = np.flatnonzero(first != np.arange(len(points)))
-    return np.column_stack([first[later], later])

@@ -178,13 +178,8 @@ def shapes_from_arrays(arrays: Mapping[str, Array]) -> Shapes:
     poles = Poles(
         real("pole_positions", len(sources), 3), real("pole_signs", len(sources)), sources, near
     )
-    return Shapes(
-        locator,
-        space,
-        poles,
-        numbers("patch_vectors", len(space), -1),
-        int(arrays["patch_unknowns"]),
-    )
+    vectors = numbers("patch_vectors", len(space), -1)
+    return Shapes(locator, space, poles, vectors, int(arrays["patch_unknowns"]))
 
 
 def field_from_arrays(shapes: Shapes, arrays: Mapping[str, Array]) -> PatchField:

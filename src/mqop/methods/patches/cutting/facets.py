@@ -150,12 +150,11 @@ def _bends(
     """
     own, side = np.nonzero(outer & (twins >= 0))
     other = twins[own, side] // 3
-    along = (
-        flat.vertices[flat.corners[own, (side + 1) % 3]] - flat.vertices[flat.corners[own, side]]
-    )
+    tails, heads = (flat.vertices[flat.corners[own, (side + i) % 3]] for i in (0, 1))
+    along = unit(heads - tails)
     cosines = dot(normals[own], normals[other])
     cosines = np.where(two_sided[own], np.abs(cosines), cosines)
-    convex = (dot(np.cross(normals[own], normals[other]), unit(along)) > 0) & ~two_sided[own]
+    convex = (dot(np.cross(normals[own], normals[other]), along) > 0) & ~two_sided[own]
     singular = twins < 0
     singular[own, side] = np.where(cosines < _CREASE, ~convex, kinds[own] != kinds[other])
     smooth = np.zeros_like(singular)
@@ -167,12 +166,8 @@ def _shells(polygons: Polygons, fluids: Array, open_: Array) -> dict[int, Polygo
     links = np.where(open_[polygons.facets], 2 * np.arange(len(polygons)), NONE)
     polygons = Polygons(polygons.points, polygons.starts, polygons.normals, polygons.facets, links)
     behind, before = fluids[polygons.facets].T
-    return {
-        fluid: join(
-            [
-                polygons[np.flatnonzero(behind == fluid)],
-                polygons[np.flatnonzero(before == fluid)].reverse(),
-            ]
-        )
-        for fluid in np.unique(fluids[fluids != NONE]).tolist()
-    }
+    shells = {}
+    for fluid in np.unique(fluids[fluids != NONE]).tolist():
+        fronts, backs = (polygons[np.flatnonzero(side == fluid)] for side in (behind, before))
+        shells[fluid] = join([fronts, backs.reverse()])
+    return shells

@@ -64,12 +64,9 @@ def locator_for(patches: list[Patch], polygons: Polygons, skin: float) -> Locato
         np.cumsum([0, *(len(getattr(patch, part)) for patch in patches)])
         for part in ("planes", "polygons")
     )
-    ends = (
-        f.reduceat(polygons.points, polygons.starts[faces[:-1]]) for f in (np.minimum, np.maximum)
-    )
     surfaces = (polygons.points, polygons.starts, polygons.normals, faces)
     planes = np.concatenate([patch.planes for patch in patches])
-    return Locator(planes, cuts, *surfaces, np.stack([*ends], axis=1), np.array(skin))
+    return Locator(planes, cuts, *surfaces, polygons.boxes(faces[:-1]), np.array(skin))
 
 
 @kernel()

@@ -56,6 +56,11 @@ class Polygons:
         """Return the ``(n,)`` areas and the ``(n, 3)`` centroids."""
         return measure(self.points, self.starts, self.normals)
 
+    def boxes(self, firsts: Array) -> Array:
+        """Return the ``(m, 2, 3)`` boxes around the runs of polygons that begin at `firsts`."""
+        ends = [f.reduceat(self.points, self.starts[firsts]) for f in (np.minimum, np.maximum)]
+        return np.stack(ends, axis=1)
+
     def above(self, plane: Array, tolerance: float) -> tuple["Polygons", Array, Array]:
         """Return what lies on the positive side of the plane ``plane[:3]·x = plane[3]``.
 

@@ -150,10 +150,8 @@ def _forms(moments: Array, metric: Array, kept: Array) -> tuple[Array, Array, Ar
             u, v, inside, across = kept[i], kept[j], 0.0, 0.0
             for d in range(3):
                 for e in range(3 if POWERS[u, d] else 0):
-                    factor, product = (
-                        POWERS[u, d] * POWERS[v, e],
-                        PRODUCTS[LOWER[u, d], LOWER[v, e]],
-                    )
+                    factor = POWERS[u, d] * POWERS[v, e]
+                    product = PRODUCTS[LOWER[u, d], LOWER[v, e]]
                     if factor:
                         high, low = max(d, e), min(d, e)
                         across += factor * moments[product, 1 + high * (high + 1) // 2 + low]

@@ -8,8 +8,6 @@ This is the symmetric interior penalty method (Arnold, 1982), with the harmonic 
 Stephansen and Zunino (2009): the mean leans toward the thicker patch, so a sliver does no harm.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mqop._base.checks import Array
@@ -37,21 +35,16 @@ _PLANE_LOWER = np.column_stack([plane_index(PLANE_POWERS - step) for step in _ST
 _PLANE_PRODUCTS = plane_index(PLANE_POWERS[:, None] + PLANE_POWERS)
 _PLANE_FACTORS = simplex_factors(PLANE_POWERS, 2)
 
-
-@dataclass(frozen=True, eq=False)
-class Coupling:
-    """For both sides of each interface, as ``(I, 2)`` arrays: their weights in the mean flux, and
-    their parts of the penalty σ. Each is still to be multiplied by its side's 1/ρ."""
-
-    means: Array
-    penalties: Array
+# For both sides of each interface, as ``(I, 2)`` arrays: their weights in the mean flux, and their
+# parts of the penalty σ. Each is still to be multiplied by its side's 1/ρ.
+Coupling = tuple[Array, Array]
 
 
 def couple(constants: Array, mobilities: Array) -> Coupling:
     """Return the coupling for each side's trace constant, and its |1/ρ|."""
     weighted = constants * mobilities
     means = weighted[:, ::-1] / weighted.sum(axis=1, keepdims=True)
-    return Coupling(means, PENALTY * means**2 * constants)
+    return means, PENALTY * means**2 * constants
 
 
 def stiffness_matrix(
@@ -78,7 +71,7 @@ def stiffness_matrix(
     ranges = np.searchsorted(sides.ravel()[order], np.arange(count + 1))
     transforms = np.concatenate([basis.transform.ravel() for basis in bases])
     starts = np.concatenate([[0], np.cumsum(space.sizes * space.plain.sizes)])
-    means, penalties = (part[used] * inside[sides] for part in (coupling.means, coupling.penalties))
+    means, penalties = (part[used] * inside[sides] for part in coupling)
     in_parallel(
         _add_interfaces,
         count,
@@ -123,10 +116,8 @@ def _chart(
         area = low[0] * _PLANE_FACTORS[0]
         x, y = low[1] * _PLANE_FACTORS[1] / area, low[2] * _PLANE_FACTORS[2] / area
         # The Cholesky factor of three times the covariance.
-        xx, yy = (
-            low[3] * _PLANE_FACTORS[3] / area - x * x,
-            low[5] * _PLANE_FACTORS[5] / area - y * y,
-        )
+        xx = low[3] * _PLANE_FACTORS[3] / area - x * x
+        yy = low[5] * _PLANE_FACTORS[5] / area - y * y
         floor = 1e-12 * (xx + yy)
         wide = np.sqrt(3 * max(xx, floor))
         shear = 3 * (low[4] * _PLANE_FACTORS[4] / area - x * y) / wide

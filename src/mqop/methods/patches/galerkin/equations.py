@@ -147,8 +147,7 @@ class Equations:
         if len(faces):
             value, flux = self.jumps * faces.weights[:, None]
             mobility = self.mobility[system.patches.fluids[faces.patches.T]]
-            means = system.coupling.means[faces.parts].T[..., None]
-            penalties = system.coupling.penalties[faces.parts].T[..., None]
+            means, penalties = (part[faces.parts].T[..., None] for part in system.coupling)
             pull = (penalties * mobility).sum(axis=0) * value
             for side, sign in enumerate((-1, 1)):
                 parts = [sign * pull - means[1 - side] * flux, means[side] * mobility[side] * value]

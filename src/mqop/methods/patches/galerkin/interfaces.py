@@ -7,7 +7,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
-from mqop.geometry.search.triples import cross, dot, minus, row
+from mqop.geometry.search.triples import Vector, cross, dot, minus, row
 from mqop.methods.patches.cutting.polygons import NONE, Polygons
 
 _MOST_CORNERS = 128  # of an overlap; a polygon gains at most one corner from each cut
@@ -34,12 +34,8 @@ class Interfaces:
     @cached_property
     def widths(self) -> Array:
         """Each interface's area over its length."""
-        if not len(self.sides):
-            return np.empty(0)
         pieces, firsts = self.polygons, self.starts[:-1]
-        low, high = (
-            f.reduceat(pieces.points, pieces.starts[firsts]) for f in (np.minimum, np.maximum)
-        )
+        low, high = pieces.boxes(firsts).transpose(1, 0, 2)
         return np.add.reduceat(pieces.measure()[0], firsts) / np.linalg.norm(high - low, axis=1)
 
     @property
@@ -53,17 +49,11 @@ def find_interfaces(polygons: Polygons, owners: Array, tolerance: float) -> Inte
     (linked,) = np.nonzero(polygons.links != NONE)
     linked = linked[np.argsort(polygons.links[linked], kind="stable")]
     polygons, owners = polygons[linked], owners[linked]
-    ranges = (np.searchsorted(polygons.links, polygons.links + step) for step in (1, 2))
-    arrays = (
-        polygons.points,
-        polygons.starts,
-        polygons.normals,
-        polygons.links,
-        *ranges,
-        tolerance,
-    )
+    firsts, ends = (np.searchsorted(polygons.links, polygons.links + step) for step in (1, 2))
+    boxes = polygons.boxes(np.arange(len(polygons))) + np.array([[-tolerance], [tolerance]])
+    surface = polygons.points, polygons.starts, polygons.normals, polygons.links, boxes
     room = 2 * len(polygons.points)
-    while (found := _overlaps(*arrays, room))[3]:
+    while (found := _overlaps(surface, firsts, ends, tolerance, room))[3]:
         room *= 4
     points, starts, (first, second) = found[0], found[1], found[2].T
     pieces = Polygons(points, starts, polygons.normals[first], polygons.facets[first], first)
@@ -78,27 +68,15 @@ def find_interfaces(polygons: Polygons, owners: Array, tolerance: float) -> Inte
 
 @kernel()
 def _overlaps(
-    points: Array,
-    starts: Array,
-    normals: Array,
-    links: Array,
-    firsts: Array,
-    ends: Array,
-    tolerance: float,
-    room: int,
+    surface: tuple[Array, ...], firsts: Array, ends: Array, tolerance: float, room: int
 ) -> tuple[Array, Array, Array, bool]:
     """Clip each polygon i of an even link by those from ``firsts[i]`` to ``ends[i]``.
 
     The last result says that `room` was too few corners.
     """
+    points, starts, normals, links, boxes = surface
     corners, offsets = np.empty((room, 3)), np.zeros(room // 3 + 2, np.int64)
-    pairs, boxes = np.empty((room // 3 + 1, 2), np.int64), np.empty((len(links), 2, 3))
-    for i in range(len(links)):
-        for d in range(3):
-            boxes[i, 0, d], boxes[i, 1, d] = np.inf, -np.inf
-            for j in range(starts[i], starts[i + 1]):
-                boxes[i, 0, d] = min(boxes[i, 0, d], points[j, d] - tolerance)
-                boxes[i, 1, d] = max(boxes[i, 1, d], points[j, d] + tolerance)
+    pairs = np.empty((room // 3 + 1, 2), np.int64)
     old, new, n = np.empty((_MOST_CORNERS, 3)), np.empty((_MOST_CORNERS, 3)), 0
     for i in range(len(links)):
         for other in range(firsts[i], firsts[i] if links[i] % 2 else ends[i]):
@@ -134,22 +112,13 @@ def _overlaps(
 
 
 @kernel()
-def _keep(
-    old: Array,
-    size: int,
-    base: tuple[float, float, float],
-    inward: tuple[float, float, float],
-    slack: float,
-    new: Array,
-) -> int:
+def _keep(old: Array, size: int, base: Vector, inward: Vector, slack: float, new: Array) -> int:
     """Copy the part of a polygon that lies `inward` of `base`, and return its number of corners."""
     kept = 0
     for j in range(size):
         after = (j + 1) % size
-        here, there = (
-            dot(minus(row(old, j), base), inward),
-            dot(minus(row(old, after), base), inward),
-        )
+        here = dot(minus(row(old, j), base), inward)
+        there = dot(minus(row(old, after), base), inward)
         if here >= -slack and kept < len(new):
             for d in range(3):
                 new[kept, d] = old[j, d]

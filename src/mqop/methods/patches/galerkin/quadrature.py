@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
 from mqop._base.checks import Array
+from mqop._base.indexing import expand
 from mqop._base.jit import kernel
 from mqop.geometry.search.kd_tree import KDTree
 from mqop.geometry.search.triples import cross, row
@@ -65,11 +66,12 @@ class Cells:
         return Cells(corners, np.tile(self.polygons, 2))
 
     def rule(self, orders: Array) -> tuple[Array, Array, Array]:
-        """Return the points and weights of Gauss rules of ``(m, 2)`` orders, and their polygons."""
-        orders = np.ceil(orders).clip(1, MOST_POINTS).astype(np.int64)
+        """Return the points, weights and sorted polygons of Gauss rules of ``(m, 2)`` orders."""
+        rows = np.argsort(self.polygons, kind="stable")
+        orders = np.ceil(orders[rows]).clip(1, MOST_POINTS).astype(np.int64)
         counts = orders[:, 0] * orders[:, 1]
-        points, weights = _gauss(self.corners, orders, int(counts.sum()))
-        return points, weights, np.repeat(self.polygons, counts)
+        points, weights = _gauss(self.corners[rows], orders, int(counts.sum()))
+        return points, weights, np.repeat(self.polygons[rows], counts)
 
 
 def _join(parts: list[Cells]) -> Cells:
@@ -80,9 +82,8 @@ def _join(parts: list[Cells]) -> Cells:
 def cells_of(polygons: Polygons) -> Cells:
     """Return each polygon as a fan of quadrilaterals, of which the last may be a triangle."""
     sizes = np.diff(polygons.starts)
-    counts = (sizes - 1) // 2
-    owners = np.repeat(np.arange(len(sizes)), counts)
-    second = 1 + 2 * (np.arange(len(owners)) - (counts.cumsum() - counts)[owners])
+    owners, place = expand((sizes - 1) // 2)
+    second = 1 + 2 * place
     corners = np.column_stack([0 * second, second, second + 1, (second + 2) % sizes[owners]])
     return Cells(polygons.points[polygons.starts[owners, None] + corners], owners)
 

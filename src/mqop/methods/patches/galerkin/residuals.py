@@ -61,15 +61,14 @@ def residuals(equations: Equations, fields: Array, driven: Array) -> Residuals:
 
     sides, normals = patches.interfaces.sides, patches.interfaces.normals
     lengths = patches.resolved_lengths(sides, normals[:, None])
-    gives = lengths[..., None] / np.abs(mobility[sides])
+    mobilities = np.abs(mobility[sides])
+    gives = lengths[..., None] / mobilities
     starts = np.searchsorted(faces.parts, np.arange(len(sides) + 1))
     # A jump in flux is taken up by the thinner side. But a slab cannot take up what it does not
     # resolve along its face. Its neighbour must, to a depth of about that length.
     along = patches.resolved_widths[sides]
     depths = np.minimum(_ALONG * along, patches.interfaces.widths[:, None] / _RIPPLE)
-    slabs = (depths * (1 - lengths / along).clip(0) ** _FLATNESS)[..., None] / np.abs(
-        mobility[sides]
-    )
+    slabs = (depths * (1 - lengths / along).clip(0) ** _FLATNESS)[..., None] / mobilities
     reaches = gives.prod(axis=1) / gives.sum(axis=1) + slabs.sum(axis=1)
     rule = (starts, faces.points, faces.normals, faces.weights, sides, gives, reaches)
     data = (system.jumping_slots, equations.jumps.astype(complex), driven)

@@ -75,8 +75,7 @@ def wall_rule(patches: Decomposition, poles: Poles) -> tuple[SurfaceRule, float]
         patches, poles, cells, owners[:, None], near, setting.active[walls.facets]
     )
     orders[varied[cells.polygons]] = orders[varied[cells.polygons]].clip(setting.digits / 2 + 2)
-    order = np.argsort(cells.polygons, kind="stable")
-    points, weights, polygons = cells[order].rule(orders[order])
+    points, weights, polygons = cells.rule(orders)
     rule = SurfaceRule(
         points, weights, walls.normals[polygons], owners[polygons], walls.facets[polygons]
     )
@@ -93,8 +92,7 @@ def interface_rule(patches: Decomposition, poles: Poles) -> tuple[SurfaceRule, A
     cells, orders = _orders(
         patches, poles, cells_of(faces.polygons), sides[owners], jumps[owners], jumps[owners]
     )
-    order = np.argsort(cells.polygons, kind="stable")
-    points, weights, pieces = cells[order].rule(orders[order])
+    points, weights, pieces = cells.rule(orders)
     parts = owners[pieces]
     rule = SurfaceRule(points, weights, faces.normals[parts], sides[parts], parts)
     return rule, jumps[parts]
@@ -141,10 +139,7 @@ def _orders(
         orders = np.maximum(orders, np.minimum(wanted, degrees + 0.99))
     (rows,) = np.nonzero(near[cells.polygons])
     if len(rows):
-        ratios = (
-            _ELLIPSE
-            * distances(cells[rows], poles.positions)[:, None]
-            / (norm(sides[rows]) + floor)
-        )
+        gaps = distances(cells[rows], poles.positions)[:, None]
+        ratios = _ELLIPSE * gaps / (norm(sides[rows]) + floor)
         orders[rows] = np.maximum(orders[rows], (digits + 2) / (2 * np.log10(ratios.clip(2))))
     return cells, orders

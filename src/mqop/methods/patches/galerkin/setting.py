@@ -70,17 +70,13 @@ class Setting:
         """Return each patch's basis, which is computed only if the patch or its degree is new."""
         pairs = zip(patches, degrees, strict=True)
         new = [pair for pair in pairs if self._bases.get(pair[0], (0,))[0] != pair[1]]
-        found: list[LocalBasis | None] = [None] * len(new)
 
         def compute(start: int, stop: int) -> None:
-            for index, (patch, degree) in enumerate(new[start:stop], start):
+            for patch, degree in new[start:stop]:
                 coupled = (patch.polygons.links != NONE) | self.soft[patch.polygons.facets]
-                found[index] = local_basis(patch, degree, coupled)
+                self._bases[patch] = degree, local_basis(patch, degree, coupled)
 
         run_tasks(compute, len(new), 3e5)
-        for (patch, degree), basis in zip(new, found, strict=True):
-            assert basis is not None
-            self._bases[patch] = degree, basis
         return [self._bases[patch][1] for patch in patches]
 
 
