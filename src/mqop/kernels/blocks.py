@@ -1,8 +1,7 @@
 """Blocks of rows of the functions that the adaptive solver combines.
 
 Each kernel fills rows ``start:stop`` of `values` and of `slopes`, the derivative along that row's
-direction, from column `first` on. Sources and centres come as a ``(3, m)`` array, so that the
-inner loops vectorise.
+direction. Sources and centres come as a ``(3, m)`` array, so that the inner loops vectorise.
 """
 
 import math
@@ -71,7 +70,7 @@ def point_source_block(
     values: Array,
     slopes: Array,
 ) -> None:
-    """One column for each source."""
+    """One column for each source, from column `first` on."""
     for i in range(start, stop):
         _wave_row(points[i], directions[i], sources, wave, values[i, first:], slopes[i, first:])
 
@@ -85,7 +84,6 @@ def multiquadric_block(
     centers: Array,
     epsilons: Array,
     laplacian: bool,
-    first: int,
     values: Array,
     slopes: Array,
 ) -> None:
@@ -94,7 +92,7 @@ def multiquadric_block(
     for i in range(start, stop):
         x, y, z = points[i, 0], points[i, 1], points[i, 2]
         nx, ny, nz = directions[i, 0], directions[i, 1], directions[i, 2]
-        row_values, row_slopes = values[i, first:], slopes[i, first:]
+        row_values, row_slopes = values[i], slopes[i]
         for j in range(len(cx)):
             dx, dy, dz = x - cx[j], y - cy[j], z - cz[j]
             shape = epsilons[j] * epsilons[j]

@@ -75,8 +75,8 @@ def _read_only(array: Array) -> Array:
 def _over_runs(run: Any, layout: Layout, series: Array, *arguments: Any) -> None:
     order = max(2, int(layout.lines[:, :3].max()) + 1)
     cost = TERM_COST * series.shape[1] * (CHUNK + np.diff(layout.runs[:, :2]).mean())
-    tables = _read_only(layout.points), *layout[1:]
-    run_tasks(run, len(layout.runs), cost, *tables, order, series, *arguments)
+    layout = layout._replace(points=_read_only(layout.points))
+    run_tasks(run, len(layout.runs), cost, layout, order, series, *arguments)
 
 
 @kernel()
@@ -106,13 +106,7 @@ def _entry(parts: Array, i: int) -> complex:
 def _values(
     start: int,
     stop: int,
-    points: Array,
-    is_sorted: bool,
-    order: Array,
-    runs: Array,
-    boxes: Array,
-    frame: Array,
-    lines: Array,
+    layout: Layout,
     degrees: int,
     series: Array,
     rows: Array,
@@ -120,6 +114,7 @@ def _values(
     phase: complex,
     out: Array,
 ) -> None:
+    points, is_sorted, order, runs, boxes, frame, lines = layout
     basis = aligned_zeros(3 * degrees * CHUNK).reshape(3, degrees, CHUNK)
     local, values = aligned_zeros(3 * CHUNK).reshape(3, CHUNK), aligned_zeros(CHUNK)
     for run in range(start, stop):
@@ -140,19 +135,14 @@ def _values(
 def _moments(
     start: int,
     stop: int,
-    points: Array,
-    is_sorted: bool,
-    order: Array,
-    runs: Array,
-    boxes: Array,
-    frame: Array,
-    lines: Array,
+    layout: Layout,
     degrees: int,
     series: Array,
     factor: Array,
     phase: complex,
     y: Array,
 ) -> None:
+    points, is_sorted, order, runs, boxes, frame, lines = layout
     basis = aligned_zeros(3 * degrees * CHUNK).reshape(3, degrees, CHUNK)
     local, weights = aligned_zeros(3 * CHUNK).reshape(3, CHUNK), aligned_zeros(CHUNK)
     sums = aligned_zeros(series.shape[1] * WIDTH).reshape(-1, WIDTH)

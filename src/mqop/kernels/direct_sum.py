@@ -93,11 +93,10 @@ def sum_pairs(
         padded[:, :used] = weights[:, first : first + used]
         out = np.zeros((channels, width, targets.shape[1]))
         run = _compiled(f"{form}-{role}-{width}-{'huge' if huge else 'usual'}")
+        arrays = targets, sources, constants, padded, out
         for tasks, ranges, mean in batches:
             cost = mean * pair_cost(channels * width) * BLOCK
-            run_tasks(
-                run, len(tasks), cost, tasks, ranges, targets, sources, constants, padded, out
-            )
+            run_tasks(run, len(tasks), cost, tasks, ranges, arrays)
         sums[:, first : first + used] = out[:, :used]
     return sums
 
@@ -109,17 +108,8 @@ def pair_cost(sums: int = 1) -> float:
 
 @cache
 def _compiled(variant: str) -> Any:
-    def run(
-        start: int,
-        stop: int,
-        tasks: Array,
-        ranges: Array,
-        targets: Array,
-        sources: Array,
-        constants: Array,
-        weights: Array,
-        out: Array,
-    ) -> None:
+    def run(start: int, stop: int, tasks: Array, ranges: Array, arrays: tuple[Array, ...]) -> None:
+        targets, sources, constants, weights, out = arrays
         channels, width, _ = out.shape
         block, sums = _lanes(1, len(targets))[0], _lanes(channels, width)
         held = _lanes(channels, _TILE)

@@ -61,7 +61,7 @@ def add_product(factors: Factors, paths: Paths, series: Array, out: Array) -> No
     def run(start: int, stop: int) -> None:
         counts = np.diff(paths.layers[start : stop + 1], axis=0).max(axis=0).tolist()
         stores = _zeros([(count, *shape) for count, shape in zip(counts, shapes, strict=True)])
-        _layers(start, stop, *factors, *paths, laid, stores, out)
+        _layers(start, stop, factors, paths, laid, stores, out)
 
     work = sum(
         len(edges) * WIDTH * int(lengths.prod(axis=2).sum())
@@ -88,22 +88,11 @@ def _lay_out(start: int, stop: int, series: Array, places: Array, laid: Array) -
 
 @kernel()
 def _layers(
-    start: int,
-    stop: int,
-    blocks: Sweeps,
-    lengths: Sweeps,
-    starts: Sweeps,
-    moves: Sweeps,
-    places: Array,
-    layers: Array,
-    cells: Sweeps,
-    edges: Sweeps,
-    targets: Array,
-    laid: Array,
-    stores: Sweeps,
-    out: Array,
+    start: int, stop: int, factors: Factors, paths: Paths, laid: Array, stores: Sweeps, out: Array
 ) -> None:
     """Take each layer through all the terms, so that only its own cells are ever held."""
+    blocks, lengths, starts, moves, places = factors
+    layers, cells, edges, targets = paths
     halves = stores[0].shape[1]
     for layer in range(start, stop):
         lower, upper = layers[layer], layers[layer + 1]

@@ -18,6 +18,8 @@ from mqop.kernels.spline_points import pieces
 
 REACH = 3
 
+Nodes = tuple[Array, ...]  # the `stencils`, and then the heads, runs and shifts
+
 
 @cache
 def stencils() -> Array:
@@ -83,20 +85,12 @@ def _along(
 
 
 @kernel(fastmath={"contract"})
-def equations(
-    start: int,
-    stop: int,
-    taps: Array,
-    heads: Array,
-    runs: Array,
-    shifts: Array,
-    grid: Array,
-    rows: Array,
-) -> None:
+def equations(start: int, stop: int, nodes: Nodes, grid: Array, rows: Array) -> None:
     """Write ``Δu + shift·u`` at the nodes of these planes into `rows`, of the shape (n, parts).
 
     `shifts` has the shape (1, n), or (2, n) with an imaginary part.
     """
+    taps, heads, runs, shifts = nodes
     _, _, parts, depth = grid.shape
     flat, width = grid.reshape(len(grid), -1), parts * depth
     plane = np.empty((2, flat.shape[1]), grid.dtype)
@@ -127,17 +121,9 @@ def equations(
 
 
 @kernel(fastmath={"contract"})
-def equations_adjoint(
-    start: int,
-    stop: int,
-    taps: Array,
-    heads: Array,
-    runs: Array,
-    shifts: Array,
-    grid: Array,
-    rows: Array,
-) -> None:
+def equations_adjoint(start: int, stop: int, nodes: Nodes, grid: Array, rows: Array) -> None:
     """Add the adjoint of `equations` to the grid, up to three planes beyond this range."""
+    taps, heads, runs, shifts = nodes
     _, lines, parts, depth = grid.shape
     flat, width = grid.reshape(len(grid), -1), parts * depth
     plane = np.empty((2, flat.shape[1]), grid.dtype)

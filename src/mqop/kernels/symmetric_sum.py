@@ -106,7 +106,7 @@ def sum_symmetric(
         for batch in batches:
             pairs = np.mean((batch[:, 3] - batch[:, 2]) * (batch[:, 5] - batch[:, 4]))
             tasks = np.ascontiguousarray(batch[share])
-            run_tasks(run, len(tasks), 2 * ENTRY_COST * pairs, tasks, a == b, *arrays)
+            run_tasks(run, len(tasks), 2 * ENTRY_COST * pairs, tasks, a == b, arrays)
         totals[a] += first.sum(axis=0)
         if a != b:
             totals[b] += second.sum(axis=0)
@@ -129,19 +129,8 @@ def _variant(forms: list[str], transposed: bool, columns: int, huge: bool) -> st
 
 @cache
 def _compiled(variant: str) -> Any:
-    def run(
-        start: int,
-        stop: int,
-        tasks: Array,
-        same: bool,
-        targets: Array,
-        sources: Array,
-        c: Array,
-        x: Array,
-        y: Array,
-        target_sums: Array,
-        source_sums: Array,
-    ) -> None:
+    def run(start: int, stop: int, tasks: Array, same: bool, arrays: tuple[Array, ...]) -> None:
+        targets, sources, c, x, y, target_sums, source_sums = arrays
         held = _lane_sums(target_sums.shape[1], target_sums.shape[2])
         for task in range(start, stop):
             i, j, lower, upper, first, last = tasks[task]

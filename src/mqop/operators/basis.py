@@ -91,9 +91,8 @@ class Basis:
     ) -> None:
         shape = (self._by_axis[0], self.epsilons, laplacian)
         cost = 2.0 * len(self.centers)
-        in_parallel(
-            multiquadric_block, len(points), cost, points, directions, *shape, 0, values, slopes
-        )
+        job = (points, directions, *shape, values, slopes)
+        in_parallel(multiquadric_block, len(points), cost, *job)
 
     def _waves(self, points: Array, directions: Array, wave: Array) -> tuple[Array, Array]:
         values, slopes = np.empty((2, len(points), len(self)))

@@ -58,7 +58,7 @@ def surface_domain(
         surface, inner, sources = _as_drawn(given, labels, inside, weld, step, notes)
         if inner is not None:
             count = len(inner.triangles)
-            sides, regions = np.zeros((count, 2), np.intp), np.zeros(len(sources) - count, np.intp)
+            sides, regions = np.zeros((count, 2), np.intp), np.zeros(len(surface.areas), np.intp)
             partition = Partition(inner, np.ones(count, bool), sides, regions)
     areas = surface.areas if inner is None else np.r_[surface.areas, inner.areas]
     groups = face_groups(tags, members, parents[sources], areas, notes)

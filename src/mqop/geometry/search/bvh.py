@@ -45,12 +45,12 @@ class BoundingVolumeHierarchy:
         self.order = np.arange(count)
         boxes, links = np.empty((2 * count, 6)), np.empty((2 * count, 2), np.int64)
         used = bvh_building.build(extents, self.order, boxes, links)
-        self._boxes, self._links = boxes[:used].copy(), links[:used].copy()
-        del extents, boxes, links
+        boxes, links = boxes[:used].copy(), links[:used].copy()
+        del extents
         corners = vertices[surface.triangles[self.order]]
         for i in (1, 2):
             corners[:, i] -= corners[:, 0].copy()
-        self._faces = corners.reshape(-1, 9)
+        self._tree = boxes, links, corners.reshape(-1, 9)
         self._bulges = np.empty((0, 10))
         if surface.bulges is not None:
             bulges = surface.bulges[self.order] / self._scale
@@ -59,8 +59,8 @@ class BoundingVolumeHierarchy:
 
     @cached_property
     def _discs(self) -> Array:
-        discs = np.empty_like(self._boxes)
-        bvh_building.fit_discs(self._boxes, self._links, self._faces, self._bulges, discs)
+        discs = np.empty_like(self._tree[0])
+        bvh_building.fit_discs(self._tree, self._bulges, discs)
         return discs
 
     def _local(self, points: Array) -> Array:
@@ -73,10 +73,10 @@ class BoundingVolumeHierarchy:
         """
         found = np.full(len(points), -1, np.int64)
         places = np.tile([0.0, 0.0, np.inf], (len(points), 1))
-        tree = self._boxes, self._links, self._faces, self._bulges, self._discs
+        tree = *self._tree, self._bulges, self._discs
         local, reach = self._local(points), radius / self._scale
         in_parallel(
-            bvh_nearest.nearest, len(points), _NEAREST_COST, local, reach, *tree, found, places
+            bvh_nearest.nearest, len(points), _NEAREST_COST, local, reach, tree, found, places
         )
         u, v, distances = places.T
         faces = np.where(found < 0, -1, self.order[found])
@@ -85,9 +85,14 @@ class BoundingVolumeHierarchy:
     def encloses(self, points: Array) -> Array:
         """Say which points the faces enclose, taking them as flat and however they are turned."""
         inside = np.empty(len(points), bool)
-        tree = self._boxes, self._links, self._faces
         in_parallel(
-            bvh_rays.enclosed, len(points), _RAY_COST, self._local(points), _RAYS, *tree, inside
+            bvh_rays.enclosed,
+            len(points),
+            _RAY_COST,
+            self._local(points),
+            _RAYS,
+            self._tree,
+            inside,
         )
         return inside
 
@@ -95,8 +100,9 @@ class BoundingVolumeHierarchy:
         """Return the first face that each segment meets, or -1, and where. Faces count as flat."""
         found, shares = np.empty(len(starts), np.int64), np.empty(len(starts))
         segments = self._local(starts), np.ascontiguousarray((ends - starts) / self._scale)
-        tree = self._boxes, self._links, self._faces
-        in_parallel(bvh_rays.first_hits, len(starts), _RAY_COST, *segments, *tree, found, shares)
+        in_parallel(
+            bvh_rays.first_hits, len(starts), _RAY_COST, *segments, self._tree, found, shares
+        )
         faces = np.where(found < 0, -1, self.order[found])
         return faces, starts + shares[:, None] * (ends - starts)
 

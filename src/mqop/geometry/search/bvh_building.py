@@ -17,6 +17,8 @@ _LEAF = 4
 # Below this depth the faces are halved by count, so that no tree is twice as deep.
 DEPTH = 48
 
+Tree = tuple[Array, Array, Array]  # the boxes, links and faces
+
 
 @kernel()
 def build(extents: Array, order: Array, boxes: Array, links: Array) -> int:
@@ -60,12 +62,13 @@ def build(extents: Array, order: Array, boxes: Array, links: Array) -> int:
 
 
 @kernel()
-def fit_discs(boxes: Array, links: Array, faces: Array, bulges: Array, discs: Array) -> None:
+def fit_discs(tree: Tree, bulges: Array, discs: Array) -> None:
     """Fill in the normal, height, half thickness and radius of a disc around each node.
 
     Its axis passes through the centre of the box. A slanted wall fills little of its box, so boxes
     alone leave thousands of faces to be tried for a point far from a fine mesh.
     """
+    boxes, links, faces = tree
     spans = np.empty((len(links), 2), np.int64)
     for node in range(len(links) - 1, -1, -1):
         first, count = links[node, 0], links[node, 1]

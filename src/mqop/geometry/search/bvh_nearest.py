@@ -19,6 +19,8 @@ _FACING = 1e-6
 # these, which is near rounding. The count of steps only guards against a folded face.
 _SETTLED, _STILL, _MOST_STEPS = 1e-8, 1e-11, 24
 
+Bounded = tuple[Array, ...]  # the arrays of a `Tree`, and then its bulges and discs
+
 
 @kernel()
 def _on_patch(
@@ -71,19 +73,10 @@ def _node_gap(p: Vector, lower: Vector, upper: Vector, normal: Vector, disc: Vec
 
 @kernel()
 def nearest(
-    start: int,
-    stop: int,
-    points: Array,
-    radius: float,
-    boxes: Array,
-    links: Array,
-    faces: Array,
-    bulges: Array,
-    discs: Array,
-    found: Array,
-    places: Array,
+    start: int, stop: int, points: Array, radius: float, tree: Bounded, found: Array, places: Array
 ) -> None:
     """Find the nearest face within `radius` of each point, and its (u, v, signed distance)."""
+    boxes, links, faces, bulges, discs = tree
     stack = np.empty(2 * DEPTH, np.int64)
     gaps = np.empty(2 * DEPTH)
     x, y, z = np.int64(0), np.int64(3), np.int64(6)  # not literals, which each compile row anew
@@ -118,11 +111,8 @@ def nearest(
                 if dot(gap, gap) > (best + slack) * (best + slack):
                     continue
                 if slack > 0:
-                    ab, bc, ca = (
-                        row_at(bulges, face, x),
-                        row_at(bulges, face, y),
-                        row_at(bulges, face, z),
-                    )
+                    ab, bc = row_at(bulges, face, x), row_at(bulges, face, y)
+                    ca = row_at(bulges, face, z)
                     u, v, gap, normal = _on_patch(p, e, f, ab, bc, ca, u, v)
                 distance = math.sqrt(dot(gap, gap))
                 height = dot(gap, normal) / math.sqrt(dot(normal, normal) + 1e-300)

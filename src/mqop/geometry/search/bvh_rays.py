@@ -9,7 +9,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.jit import kernel
-from mqop.geometry.search.bvh_building import DEPTH
+from mqop.geometry.search.bvh_building import DEPTH, Tree
 from mqop.geometry.search.polygons import GRAZE, through_triangle
 from mqop.geometry.search.triples import Vector, minus, row_at
 
@@ -26,19 +26,14 @@ def _ray_meets(p: Vector, inverse: Vector, lower: Vector, upper: Vector, leave: 
 
 @kernel()
 def _cast(
-    point: Vector,
-    ray: Vector,
-    reach: float,
-    boxes: Array,
-    links: Array,
-    faces: Array,
-    stack: Array,
+    point: Vector, ray: Vector, reach: float, tree: Tree, stack: Array
 ) -> tuple[bool, bool, int, float]:
     """Follow ``point + t·ray`` for 0 < t < `reach`.
 
     Return whether it crosses an odd number of faces, whether it grazes one, the first face that it
     meets or -1, and the t of that.
     """
+    boxes, links, faces = tree
     x, y, z = np.int64(0), np.int64(3), np.int64(6)  # not literals, which each compile row anew
     inverse = 1 / (ray[0] + 1e-300), 1 / (ray[1] + 1e-300), 1 / (ray[2] + 1e-300)
     odd, grazed, hit, least = False, False, -1, reach
@@ -64,16 +59,7 @@ def _cast(
 
 
 @kernel()
-def enclosed(
-    start: int,
-    stop: int,
-    points: Array,
-    rays: Array,
-    boxes: Array,
-    links: Array,
-    faces: Array,
-    inside: Array,
-) -> None:
+def enclosed(start: int, stop: int, points: Array, rays: Array, tree: Tree, inside: Array) -> None:
     """Say whether a ray from each point crosses the faces an odd number of times.
 
     The next of the `rays` is tried if one grazes a face.
@@ -82,25 +68,17 @@ def enclosed(
     for i in range(start, stop):
         for attempt in range(len(rays)):
             point, ray = row_at(points, i, x), row_at(rays, attempt, x)
-            inside[i], grazed, _, _ = _cast(point, ray, math.inf, boxes, links, faces, stack)
+            inside[i], grazed, _, _ = _cast(point, ray, math.inf, tree, stack)
             if not grazed:
                 break
 
 
 @kernel()
 def first_hits(
-    start: int,
-    stop: int,
-    points: Array,
-    steps: Array,
-    boxes: Array,
-    links: Array,
-    faces: Array,
-    found: Array,
-    shares: Array,
+    start: int, stop: int, points: Array, steps: Array, tree: Tree, found: Array, shares: Array
 ) -> None:
     """Find the first face that each step from a point meets, and after what share of the step."""
     stack, x = np.empty(2 * DEPTH, np.int64), np.int64(0)
     for i in range(start, stop):
         point, step = row_at(points, i, x), row_at(steps, i, x)
-        _, _, found[i], shares[i] = _cast(point, step, 1.0, boxes, links, faces, stack)
+        _, _, found[i], shares[i] = _cast(point, step, 1.0, tree, stack)

@@ -115,7 +115,7 @@ class SplineRows:
         pairs = np.empty((len(self), parts), grid.dtype)
         job = spline_nodes.stencils().astype(grid.dtype), nodes.heads, nodes.runs, nodes.shifts
         cost = _NODE_COST * len(nodes) / len(grid)
-        in_parallel(spline_nodes.equations, len(grid), cost, *job, grid, pairs)
+        in_parallel(spline_nodes.equations, len(grid), cost, job, grid, pairs)
         rows, start = as_numbers(pairs), len(nodes)
         for part in self.scattered:
             traces = traces_at(grid, part.corners, part.places)
@@ -142,7 +142,7 @@ class SplineRows:
         def add(first: int) -> None:
             """Spread the rows that reach the planes from `first` on, but none 2·WIDTH further."""
             ends = (min(first + HALO - 1 + shift, len(grid)) for shift in (0, WIDTH))
-            spline_nodes.equations_adjoint(*ends, *job, grid, pairs)
+            spline_nodes.equations_adjoint(*ends, job, grid, pairs)
             for firsts, arguments in sets:
                 spline_points.spread(firsts[first], firsts[first + WIDTH], *arguments)
 

@@ -26,6 +26,8 @@ _SHEET = -0.99  # the cosine between the normals of a sheet's two sides is below
 _OUTERMOST = 0.9  # a ray starts at most this share of the way from a centroid to a corner
 _GOLDEN = (5**0.5 - 1) / 2
 
+Measured = tuple[Array, ...]  # the points, starts, normals, areas and centroids of `Polygons`
+
 
 def connected_parts(polygons: Polygons, tolerance: float) -> list[Polygons]:
     """Return the surface of each part.
@@ -40,6 +42,7 @@ def connected_parts(polygons: Polygons, tolerance: float) -> list[Polygons]:
 @kernel()
 def _label(points: Array, starts: Array, normals: Array, tolerance: float) -> Array:
     areas, centroids = measure(points, starts, normals)
+    surface = points, starts, normals, areas, centroids
     count, reaches, widths = len(areas), np.zeros(len(areas)), np.empty(len(areas))
     for i in range(count):
         for j in range(starts[i], starts[i + 1]):
@@ -47,7 +50,7 @@ def _label(points: Array, starts: Array, normals: Array, tolerance: float) -> Ar
             reaches[i] = max(reaches[i], np.sqrt(dot(offset, offset)))
         widths[i] = areas[i] / (tolerance * reaches[i])
     roots = np.zeros(count, np.int64)
-    inherited = _INHERITED * _judge(roots, areas, centroids, normals, reaches, 0.0, tolerance)[1]
+    inherited = _INHERITED * _judge(roots, surface, reaches, 0.0, tolerance)[1]
     for i in range(count):
         roots[i], inherited = i, inherited + abs(areas[i]) * (widths[i] <= 1)
     states = np.full(count, _OPEN)
@@ -62,13 +65,13 @@ def _label(points: Array, starts: Array, normals: Array, tolerance: float) -> Ar
         if widest <= _CRACK:
             break
         ray = _aim(centroids, casters[:size], turn) if turn % 2 and size > 3 else direction(turn)
-        hits = cast(points, starts, normals, centroids, casters[:size], ray, turn, tolerance)[0]
+        hits = cast(surface, casters[:size], ray, turn, tolerance)[0]
         for r in range(size):
             if hits[r] != NONE:
                 roots[_root(roots, casters[r])] = _root(roots, hits[r])
         for i in range(count):
             roots[i] = _root(roots, i)
-        states = _judge(roots, areas, centroids, normals, reaches, inherited, tolerance)[0]
+        states = _judge(roots, surface, reaches, inherited, tolerance)[0]
 
     labels, parts, rest = np.full(count, NONE), 0, NONE
     for i in range(count):
@@ -100,19 +103,14 @@ def _root(roots: Array, i: int) -> int:
 
 @kernel()
 def _judge(
-    roots: Array,
-    areas: Array,
-    centroids: Array,
-    normals: Array,
-    reaches: Array,
-    inherited: float,
-    tolerance: float,
+    roots: Array, surface: Measured, reaches: Array, inherited: float, tolerance: float
 ) -> tuple[Array, float]:
     """Return the state of each group, and the largest leak.
 
     A closed surface has ``∮ n = 0`` and ``∮ x nᵀ = V·I``. The skew is the error in the second, and
     the leak is the area that would explain both errors.
     """
+    _, _, normals, areas, centroids = surface
     sums, sizes = np.zeros((len(roots), 4, 3)), np.zeros((len(roots), 2))
     for i in range(len(roots)):
         r = roots[i]
@@ -159,20 +157,14 @@ def _aim(centroids: Array, casters: Array, turn: int) -> Vector:
 
 @kernel()
 def cast(
-    points: Array,
-    starts: Array,
-    normals: Array,
-    centroids: Array,
-    casters: Array,
-    ray: Vector,
-    turn: int,
-    tolerance: float,
+    surface: Measured, casters: Array, ray: Vector, turn: int, tolerance: float
 ) -> tuple[Array, Array]:
     """Return the polygon through which a ray from each caster leaves the air, if that is certain,
     and the ray's length. Each `turn` starts the rays from other points.
 
     All rays are parallel, so that sorting them along one axis finds those that meet a polygon.
     """
+    points, starts, normals, _, centroids = surface
     u = unit(cross(ray, OBLIQUE))
     v, size, base = cross(ray, u), len(casters), row(points, 0)
     origins, keys = np.empty((size, 3)), np.empty(size)

@@ -15,6 +15,8 @@ from mqop.methods.patches.cutting.polygons import Polygons
 _POINT_COST, _BOX_COST = 200.0, 2.0  # the rough work from which `in_parallel` decides on threads
 _WIDENING = 8  # the search for a point that is near no patch widens by this factor
 
+_Cuts = tuple[Array, Array, Array, float]  # the boxes, planes, plane starts and skin
+
 
 @dataclass(frozen=True, eq=False)
 class Locator:
@@ -46,7 +48,7 @@ class Locator:
         cuts = (self.boxes, self.planes, self.plane_starts, float(self.skin))
         cost = _POINT_COST + _BOX_COST * len(self.boxes)
         points = np.ascontiguousarray(points).clip(-1e100, 1e100)
-        in_parallel(_locate, len(points), cost, points, *cuts, self._surfaces, owners)
+        in_parallel(_locate, len(points), cost, points, cuts, self._surfaces, owners)
         return owners
 
     def holds(self, patch: int, points: Array) -> Array:
@@ -71,16 +73,9 @@ def locator_for(patches: list[Patch], polygons: Polygons, skin: float) -> Locato
 
 @kernel()
 def _locate(
-    start: int,
-    stop: int,
-    points: Array,
-    boxes: Array,
-    planes: Array,
-    plane_starts: Array,
-    skin: float,
-    surfaces: tuple[Array, ...],
-    owners: Array,
+    start: int, stop: int, points: Array, cuts: _Cuts, surfaces: tuple[Array, ...], owners: Array
 ) -> None:
+    boxes, planes, plane_starts, skin = cuts
     corners, starts, normals, polygons = surfaces
     candidates = np.empty(len(boxes), np.int64)
     for i in range(start, stop):

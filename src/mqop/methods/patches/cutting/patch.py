@@ -12,7 +12,7 @@ from mqop._base.jit import kernel
 from mqop.geometry.search.triples import OBLIQUE, cross, dot, minus, row, unit
 from mqop.geometry.vectors import norm
 from mqop.geometry.wording import show
-from mqop.methods.patches.cutting.connectivity import cast, connected_parts, direction
+from mqop.methods.patches.cutting.connectivity import Measured, cast, connected_parts, direction
 from mqop.methods.patches.cutting.polygons import LEVEL, NONE, Polygons, join
 from mqop.methods.patches.cutting.trapezoids import fill
 
@@ -114,9 +114,9 @@ class Patch:
         (casters,) = np.nonzero(deep & (polygons.facets != NONE))
         if not len(casters):
             return 0.0
-        surface = polygons.points, polygons.starts, polygons.normals, centroids
+        surface = polygons.points, polygons.starts, polygons.normals, areas, centroids
         walls, close = polygons.facets != NONE, np.sqrt(areas[casters].sum()) / 2
-        area, volume = _facing(*surface, areas, casters, walls, deep, close, tolerance)
+        area, volume = _facing(surface, casters, walls, deep, close, tolerance)
         return area if volume < _SMALL_PART * self.volume else 0.0
 
 
@@ -203,24 +203,16 @@ def _cut(patch: Patch, plane: Array, links: Iterator[int], tolerance: float) -> 
 
 @kernel()
 def _facing(
-    points: Array,
-    starts: Array,
-    normals: Array,
-    centroids: Array,
-    areas: Array,
-    casters: Array,
-    walls: Array,
-    deep: Array,
-    close: float,
-    tolerance: float,
+    surface: Measured, casters: Array, walls: Array, deep: Array, close: float, tolerance: float
 ) -> tuple[float, float]:
     """Return the casters' area that faces `deep` or `close` walls, and the volume before it."""
+    _, _, normals, areas, _ = surface
     turns, area, volume = max(_RAYS_EACH, _RAYS // len(casters)), 0.0, 0.0
     for turn in range(turns):
         if turn >= _SEEKING * turns and not area:
             break
         ray = direction(turn)
-        hits, lengths = cast(points, starts, normals, centroids, casters, ray, turn, tolerance)
+        hits, lengths = cast(surface, casters, ray, turn, tolerance)
         for r in range(len(casters)):
             i, j = casters[r], hits[r]
             facing = j != NONE and walls[j] and dot(row(normals, i), row(normals, j)) < _FACING

@@ -94,7 +94,7 @@ def local_basis(patch: Patch, degrees: Degrees, coupled: Array) -> LocalBasis:
 def _moments(patch: Patch, degree: int, coupled: Array, spans: Array) -> Array:
     polygons, size = patch.polygons, int(count(degree))
     shape = (patch.center, patch.frame, spans)
-    corners, weights = _cones(polygons.points, polygons.starts, polygons.normals, coupled, *shape)
+    corners, weights = _cones(polygons.points, polygons.starts, polygons.normals, coupled, shape)
     moments = simplex_sums(corners, weights, LOWER[:size])
     moments[:, 0] *= _CONES[:size]
     moments[:, 1:] *= _FACES[:size, None]
@@ -103,19 +103,14 @@ def _moments(patch: Patch, degree: int, coupled: Array, spans: Array) -> Array:
 
 @kernel()
 def _cones(
-    points: Array,
-    starts: Array,
-    normals: Array,
-    coupled: Array,
-    center: Array,
-    frame: Array,
-    spans: Array,
+    points: Array, starts: Array, normals: Array, coupled: Array, shape: tuple[Array, ...]
 ) -> tuple[Array, Array]:
     """Return the surface as triangles in the patch's coordinates, with 7 weights for each.
 
     These are 6 times its cone's volume, and, if it is coupled, twice its area times the thickness
     times the products of its normal's components in those coordinates.
     """
+    center, frame, spans = shape
     total, middle = len(points) - 2 * len(normals), (center[0], center[1], center[2])
     corners, weights, t = np.empty((total, 3, 3)), np.zeros((total, 7)), 0
     for i in range(len(normals)):

@@ -65,7 +65,7 @@ def stiffness_matrix(
     pieces, degrees = interfaces.polygons, space.degrees[sides].max(axis=1)
     charts, moments = np.empty((len(used), 4, 3)), np.empty((len(used), len(PLANE_POWERS)))
     geometry = (pieces.points, pieces.starts, interfaces.starts, interfaces.normals, used)
-    in_parallel(_chart, len(used), 5e3, *geometry, degrees, charts, moments)
+    in_parallel(_chart, len(used), 5e3, geometry, degrees, charts, moments)
 
     order = np.argsort(sides.ravel(), kind="stable")
     ranges = np.searchsorted(sides.ravel()[order], np.arange(count + 1))
@@ -87,17 +87,14 @@ def stiffness_matrix(
 def _chart(
     start: int,
     stop: int,
-    points: Array,
-    starts: Array,
-    pieces: Array,
-    normals: Array,
-    used: Array,
+    geometry: tuple[Array, ...],
     degrees: Array,
     charts: Array,
     moments: Array,
 ) -> None:
     """Give each interface coordinates, ``x = chart[0] + s·chart[1] + t·chart[2]``, that fit its
     shape, and integrate their monomials. ``chart[3]`` is its normal."""
+    points, starts, pieces, normals, used = geometry
     for i in range(start, stop):
         first, end, normal = pieces[used[i]], pieces[used[i] + 1], row(normals, used[i])
         base = row(points, starts[first])
