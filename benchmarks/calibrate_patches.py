@@ -36,7 +36,7 @@ from mqop.model.problem import Unforced
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from everyday import block, domain_of, everyday
-from fields import error, headroom
+from fields import CUBE, error, green_error, headroom
 from halls import ball_with_source, seeded_hall, turned
 from helmholtz.test_suite import SOLVABLE
 from solids import rotation
@@ -51,6 +51,7 @@ WITHOUT = {
     "galerkin.equations._CLIPPED": 1,
     "galerkin.poles._MIRRORED": 0,
     "marking._MOST_SHARE": 1,
+    "marking._FLOOR": 0,
     "refinement._ROUGH": 0.15,
     "refinement._ON_EDGES": 0,
     "refinement._BENDS": 1,
@@ -84,7 +85,17 @@ def from_the_suite(name, seed):
     return problem, true_error
 
 
-FIELDS = {"stepped": stepped, "hall": hall, "ball": ball}
+def tiny_piston(seed):
+    """A disc so small that it acts as a point source, on the floor of the rigid unit cube."""
+    x, y, radius, k = np.random.default_rng(seed).uniform([0.2, 0.2, 0.004, 1], [0.8, 0.8, 0.01, 3])
+
+    def piston(p):
+        return (np.linalg.norm(p - (x, y, 0), axis=1) < radius) / (np.pi * radius**2)
+
+    return mqop.Helmholtz(CUBE, k, mqop.Neumann(piston)), partial(green_error, source=(x, y, 0))
+
+
+FIELDS = {"stepped": stepped, "tiny piston": tiny_piston, "hall": hall, "ball": ball}
 FIELDS |= {name: partial(from_the_suite, name) for name in SOLVABLE}
 
 

@@ -12,8 +12,6 @@ from mqop.io.case.reading import read_case
 
 TOL = 1e-2
 SLOW = pytest.mark.slow
-# The random rooms whose swapped source runs out of memory, and the estimates at which they stop.
-TOO_LARGE = {201: 2.6e-2, 203: 7.3e-2}
 
 
 def solved(problem, tol=TOL, memory=8e8):
@@ -57,7 +55,7 @@ def test_a_tighter_solve_agrees(name):
 
 
 @pytest.mark.parametrize("seed", marked([1, 4, *range(200, 250)], [1, 4]))
-def test_a_random_room_is_reciprocal_and_converged(seed, request):
+def test_a_random_room_is_reciprocal_and_converged(seed):
     """The estimate's margins were set on seeds below 200, of which two small rooms run in CI."""
     domain, walls, frequency, (a, b) = random_room(seed)
 
@@ -71,10 +69,6 @@ def test_a_random_room_is_reciprocal_and_converged(seed, request):
     found, level = error(u, fine, points), np.sqrt(np.mean(np.abs(fine(points)) ** 2))
     print(f"\nroom {seed}: estimate {u.error_estimate:.1e}, error {found:.1e}")
     assert found < TOL
-
-    if seed in TOO_LARGE:
-        reason = f"the swapped source needs 1.1 GB, and is flagged at {TOO_LARGE[seed]}"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=mqop.AccuracyWarning))
     swap = abs(u(b) - with_source(b)(a))[0] / max(level, abs(u(b))[0])
     print(f"room {seed}: swap {swap:.1e}")
     # Each of the two fields may be off by TOL.
