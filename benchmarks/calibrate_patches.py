@@ -51,7 +51,6 @@ WITHOUT = {
     "galerkin.equations._CLIPPED": 1,
     "galerkin.poles._MIRRORED": 0,
     "marking._MOST_SHARE": 1,
-    "marking._FLOOR": 0,
     "refinement._ROUGH": 0.15,
     "refinement._ON_EDGES": 0,
     "refinement._BENDS": 1,

@@ -95,7 +95,7 @@ def test_a_source_beside_a_thin_wall_is_not_heard_behind_it():
     assert not u([[1.0021, 0.4, 0.3], [1.002, 0.5, 0.5]]).any()
 
 
-@pytest.mark.parametrize("x", [0.25, pytest.param(0.2999, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("x", [0.25, 0.2999])
 def test_a_source_beside_another_fluid_is_reciprocal(x):
     def heard(source, listener):
         media = {"back": mqop.Medium(200 + 20j, 5.0)}

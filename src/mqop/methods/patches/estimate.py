@@ -36,7 +36,9 @@ from mqop.methods.patches.marking import Indicators
 from mqop.methods.reasons import MEANINGFUL
 
 MARGIN, SMOOTH_MARGIN = 2.5, 5.0  # benchmarks/calibrate_patches.py derives them
-_SMOOTH = 0.01  # a patch is smooth if η² is below this share of the energy in its top two degrees
+# A patch is smooth if η² is below this share of the energy in its top two degrees, and below this
+# many times that of the nearest mode, at the field's size. The second rules out rough data.
+_SMOOTH, _LIKE_THE_MODE = 0.01, 100
 _UNSETTLED, _DRIFT_AIM = 0.5, 1 / 3  # the θ from which there is no estimate, and that is aimed at
 _OWN_SHARE = 0.25  # of the blame follows the field's residual alone, in case the dual is resolved
 _FIELD_SHARE = 0.6  # of the field in the second direction
@@ -105,6 +107,7 @@ def assess(
     # 4. The bound from the smooth patches. Two degrees count, since a field may be even or odd.
     energies = system.top_two[:, None] * system.diagonal * np.abs(x) ** 2
     is_smooth = own < _SMOOTH * np.add.reduceat(energies, system.space.offsets[:-1])
+    is_smooth &= own < _LIKE_THE_MODE * duals[1] * (norms * detunings) ** 2
     gains = np.linalg.norm(inverse(unit_columns(x).conj()), axis=0)
     inner, beside = (np.sum(is_smooth * part, axis=0) for part in (own, found.local))
     t = SMOOTH_MARGIN * np.hypot(gains * inner / norms, np.sqrt(beside)) / norms

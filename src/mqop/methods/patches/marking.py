@@ -9,9 +9,6 @@ from mqop._base.checks import Array
 _AIM = 0.35  # a round leaves alone the patches whose errors sum to this share of tol
 _MOST_SHARE = 0.93  # of the whole error, in the patches that it refines
 _SMALLER = 1.0, 0.6, 0.36  # parts of that share, of which the first that fits in memory is taken
-_FLOOR = 0.5  # cuts toward an edge stop at this share of the error that the round may leave there
-
-Marks = dict[int, float]  # the patches to refine, each with the error at which its cuts stop
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +39,11 @@ class Indicators:
         return self.points[rows[self.weights[rows].argmax()]]
 
 
-def mark(indicators: Indicators, excess: float) -> list[Marks]:
+def mark(indicators: Indicators, excess: float) -> list[Array]:
     """Return the fewest patches that hold the error to be removed, and then smaller choices.
 
     This is bulk marking, with a share that would cut an error `excess` times too large to its aim.
     """
-    order, choices = np.argsort(-indicators.errors), []
-    for share in min(1 - _AIM / excess, _MOST_SHARE) * np.array(_SMALLER):
-        errors = indicators.errors[order]
-        errors = errors[: np.searchsorted(errors.cumsum(), share * errors.sum()) + 1]
-        floors = np.maximum(_FLOOR * (1 - share) * errors, errors[-1])
-        choices.append(dict(zip(order.tolist(), floors.tolist(), strict=False)))
-    return choices
+    order = np.argsort(-indicators.errors)
+    sums, share = indicators.errors[order].cumsum(), min(1 - _AIM / excess, _MOST_SHARE)
+    return [order[: np.searchsorted(sums, part * share * sums[-1]) + 1] for part in _SMALLER]

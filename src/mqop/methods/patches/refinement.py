@@ -22,7 +22,7 @@ from mqop.methods.patches.cutting.planes import (
 from mqop.methods.patches.galerkin.decomposition import Decomposition
 from mqop.methods.patches.galerkin.monomials import MOST_DEGREE, Degrees
 from mqop.methods.patches.galerkin.setting import Setting
-from mqop.methods.patches.marking import Indicators, Marks
+from mqop.methods.patches.marking import Indicators
 
 # These set the work, which benchmarks/calibrate_patches.py measures. None enters the estimate.
 _SMOOTH = 0.15  # a field is smooth where the top degree cuts the squared residual by this factor
@@ -85,9 +85,9 @@ class Cutter:
                 self._repeat(patch, like)
         return self._finish()
 
-    def refine(self, old: Decomposition, found: Indicators, marks: Marks) -> Decomposition:
+    def refine(self, old: Decomposition, found: Indicators, marked: Array) -> Decomposition:
         """Raise the degree of each marked patch whose field is smooth, and cut the others."""
-        spots = self._spots(old, found, np.array(list(marks)))
+        spots, floor = self._spots(old, found, marked), found.errors[marked].min()
         self._done = []
         for index, (patch, degrees) in enumerate(zip(old.patches, old.degrees, strict=True)):
             if index not in spots:
@@ -108,7 +108,7 @@ class Cutter:
                 guide = on_edges if len(on_edges.errors) else anywhere
                 # For three digits or more, the degree must rise away from an edge.
                 extra = inherited + (self._lowest > _LOWEST)
-                self._close_in(patch, guide, marks[index], _MOST_CUTS, extra)
+                self._close_in(patch, guide, floor, _MOST_CUTS, extra)
         return self._finish()
 
     def _repeat(self, patch: Patch, like: Decomposition) -> None:

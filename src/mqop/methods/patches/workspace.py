@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from mqop._base.checks import Array
 from mqop._base.memory import WORKSPACE, resident_memory
 from mqop._base.threads import serial_blas
 from mqop.methods.interface import Request
@@ -13,7 +14,7 @@ from mqop.methods.patches import planning
 from mqop.methods.patches.galerkin.decomposition import Decomposition
 from mqop.methods.patches.galerkin.setting import Setting
 from mqop.methods.patches.galerkin.system import System
-from mqop.methods.patches.marking import Indicators, Marks
+from mqop.methods.patches.marking import Indicators
 from mqop.methods.patches.refinement import Cutter
 from mqop.methods.reasons import MEANINGFUL, Reason, Stop, StopError
 from mqop.model import Helmholtz, Progress
@@ -57,7 +58,7 @@ class Workspace:
 
     @serial_blas()
     def refine(
-        self, found: Indicators, choices: list[Marks], error: float, faceting: float
+        self, found: Indicators, choices: list[Array], error: float, faceting: float
     ) -> None:
         """Refine the first choice of patches that fits, and the facets if they cause much error."""
         old, setting, tol = self.system.patches, self.system.patches.setting, self.request.tol
@@ -111,11 +112,11 @@ class Workspace:
         self._counted = True
 
     def _first_that_fits(
-        self, old: Decomposition, found: Indicators, choices: list[Marks]
+        self, old: Decomposition, found: Indicators, choices: list[Array]
     ) -> Decomposition:
-        for marks in choices:
+        for marked in choices:
             try:
-                patches = self._cutter.refine(old, found, marks)
+                patches = self._cutter.refine(old, found, marked)
                 planning.require(self.request.budget, self._bytes(patches))
                 return patches
             except StopError as error:
