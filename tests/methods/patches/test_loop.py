@@ -13,6 +13,7 @@ from mqop._base.communicator import Communicator
 from mqop._base.memory import Budget, plan_budget
 from mqop.methods.interface import Request
 from mqop.methods.patches import planning, refinement
+from mqop.methods.patches.cutting import flattening
 from mqop.methods.patches.cutting.patch import UnsoundCutError
 from mqop.methods.patches.goals.frequency import Frequency
 from mqop.methods.patches.loop import adapt
@@ -152,3 +153,11 @@ def test_facets_do_not_detune_a_ball(detuning):
     assert u.converged
     found = error(u, lambda p: peak * np.sinc(k / np.pi * np.linalg.norm(p, axis=1)))
     assert found < u.error_estimate
+
+
+def test_facets_that_stay_coarse_for_many_passes_can_still_be_made_finer(monkeypatch):
+    """Sides along a crease do so. Only the limit on their number exhausts the facets."""
+    monkeypatch.setattr(flattening, "_MOST_PASSES", 1)
+    shape = mqop.ball().surface, 0.01, np.empty((0, 3)), 1e-6
+    assert not flattening.flatten(*shape, 10**6).exhausted
+    assert flattening.flatten(*shape, 1000).exhausted

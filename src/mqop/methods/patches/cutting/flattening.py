@@ -69,8 +69,8 @@ def flatten(surface: Surface, angle: float, poles: Array, tolerance: float, most
         if len(poles):
             distances = KDTree(poles).query(middles.reshape(-1, 3))[0].reshape(-1, 3)
             coarse |= (lengths > distances) & (sags > _NEAR_POLE * tolerance)
-        exhausted = passes == _MOST_PASSES or len(faces) + coarse.sum() > most
-        if exhausted or not coarse.any():
+        exhausted = len(faces) + coarse.sum() > most
+        if exhausted or passes == _MOST_PASSES or not coarse.any():
             break
         vertices, corners, faces, places = _halve(vertices, corners, faces, places, middles, coarse)
 
