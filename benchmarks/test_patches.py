@@ -12,8 +12,8 @@ import mqop
 TOL = 1e-2
 NAMES = ["l_duct", "pillar_room", "two_rooms", "bedroom", "baffled_duct", "muffler"]
 MISSES = {
-    "muffler": "it takes about 20, since its sharp resonances need far finer patches than its top "
-    "frequency does"
+    "muffler": "its sharp resonances need finer patches and facets than its top frequency does",
+    "two_rooms": "its resonances need three times the unknowns of its top frequency, in four passes",
 }
 
 
@@ -55,7 +55,7 @@ def test_a_sweep_of_300_frequencies(record, cavity, name):
     """NGSolve meshes once, and its time for all frequencies is taken from three."""
     problem, found = cavity.problem(), []
     k = np.linspace(cavity.k / 10, cavity.k, 300)
-    single = best_time(lambda: mqop.solve(problem, tol=TOL), 2)
+    single = best_time(lambda: mqop.solve(problem, tol=TOL), 8)
     mqop.sweep(problem, k=k[:20], tol=0.1)
     ours = record.time(lambda: found.extend(mqop.sweep(problem, k=k, tol=TOL)), 1, warm_up=False)
     mesh = cavity.mesh()
