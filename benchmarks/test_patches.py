@@ -13,7 +13,7 @@ TOL = 1e-2
 NAMES = ["l_duct", "pillar_room", "two_rooms", "bedroom", "baffled_duct", "muffler"]
 MISSES = {
     "muffler": "its sharp resonances need finer patches and facets than its top frequency does",
-    "two_rooms": "its resonances need three times the unknowns of its top frequency, in four passes",
+    "two_rooms": "its resonances need three times the unknowns of its top frequency",
 }
 
 

@@ -147,7 +147,7 @@ def test_too_large_is_refused_with_the_memory_needed():
         start = time.process_time()
         u = mqop.solve(hall(60).problem(), tol=1e-2, memory=headroom(5e8))
     assert time.process_time() - start < 20 and not u.converged
-    assert 2e9 < parse_size(u.message.partition("they need ")[2].split()[0]) < 8e9
+    assert 2e9 < parse_size(u.message.partition("tol need ")[2].split()[0]) < 8e9
 
 
 @pytest.mark.parametrize("strength", [1e-30, 1e30])
