@@ -74,6 +74,8 @@ class Spectrum:
 
 def thin_svd(matrix: Array, overwrite: bool = False) -> tuple[Array, Array, Array]:
     """Return U, σ and Vᴴ."""
+    if not matrix.size:  # zero data leave no steps, and older versions of SciPy refuse that
+        return np.linalg.svd(matrix, full_matrices=False)
     try:
         return svd(matrix, full_matrices=False, overwrite_a=overwrite, check_finite=False)
     except LinAlgError:
