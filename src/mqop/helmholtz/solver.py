@@ -63,9 +63,9 @@ def solve(
     epsilon, summation, steps, rule, noise
         For the paper's methods: see `CollocationOperator` and `hkt`.
     basis : {"auto", "patches", "sources", "multiquadric"}
-        For method="auto": domain decomposition, the method of fundamental solutions, or Kansa
-        collocation, which for many wavelengths runs on a lattice and stores no matrix. By default
-        the likely quickest runs, and another if that one stalls.
+        For method="auto": hp-adaptive discontinuous Galerkin, the method of fundamental solutions,
+        or Kansa collocation, which for many wavelengths runs on a lattice and stores no matrix. By
+        default the likely quickest runs, and another if that one stalls.
     callback : function of `Progress`
         Called as the work goes on. An exception from it ends the solve.
     comm : mpi4py communicator
