@@ -1,4 +1,4 @@
-"""Domain decomposition on rooms and ducts: against NGSolve, in sweeps, and on large inputs."""
+"""Patches on rooms and ducts: against NGSolve, in sweeps, and on large inputs."""
 
 import time
 

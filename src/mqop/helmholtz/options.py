@@ -9,6 +9,7 @@ from mqop._base.memory import parse_size
 from mqop.geometry import Nodes
 from mqop.helmholtz.choice import METHODS
 from mqop.methods.kansa.square import FULL_SVD, KRYLOV, check_rule
+from mqop.operators.summation import SUMMATIONS
 
 _SQUARE = (*KRYLOV, *FULL_SVD)
 # The options that only some values of `method` take, each with those values.
@@ -62,7 +63,7 @@ class Options:
         if self.steps is not None:
             as_count(self.steps, "steps")
         if self.summation is not None:
-            as_choice(self.summation, "summation", ("auto", "direct", "fast"))
+            as_choice(self.summation, "summation", SUMMATIONS)
         if method != "auto":
             check_rule(method, self.rule, self.noise)
 

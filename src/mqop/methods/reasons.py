@@ -41,7 +41,7 @@ class Reason(Enum):
     ROUGH_WALL = (
         "The wall is fitted poorly{near}. Look for a singular edge, a jump in the data such as a "
         "piston's rim, a thin wall or the facets of a curved one. One basis for the whole domain "
-        "resolves those slowly, and basis='patches' quickly."
+        "resolves those slowly, and basis='patches' quickly, given a surface mesh."
     )
     FEW_POINTS = "No finer basis fits the point cloud and the memory. Give more points."
     QUICK_PRODUCTS = "This is the limit of a lattice's quick products. Use basis='patches'."
@@ -103,14 +103,15 @@ class Stop:
 
     def explain(self, problem: Helmholtz, estimate: float) -> str:
         """Return the reason in words, with a tol that would converge, if one is known."""
+        too_large = _too_many_wavelengths(problem, estimate) if self.reason is Reason.MEMORY else ""
         words = self.reason.value.format(
             k=problem.k,
             near="" if self.place is None else f" near {show(self.place)}",
             needed=show_size(self.needed),
             limit=show_size(self.limit),
-            remedy=_memory_remedy(problem, estimate),
+            remedy=too_large or "Raise memory.",
         )
-        if self.cause is not None:
+        if self.cause is not None and not too_large:  # an unresolved wave looks rough everywhere
             words += f" {self.cause.explain(problem, math.nan)}"
         if self.reason in _NO_ADVICE or not 0 < _LEEWAY * estimate < MEANINGFUL:
             return words
@@ -140,11 +141,11 @@ def resonance_stop(problem: Helmholtz) -> Stop:
     return Stop(Reason.FREE_CONSTANT if is_free else Reason.RESONANCE)
 
 
-def _memory_remedy(problem: Helmholtz, estimate: float) -> str:
+def _too_many_wavelengths(problem: Helmholtz, estimate: float) -> str:
     bounds = problem.domain.bounds
-    wavelengths = abs(problem.k) * np.ptp(bounds, axis=0).max() / (2 * np.pi)
+    wavelengths = abs(problem.k.real) * np.ptp(bounds, axis=0).max() / (2 * np.pi)
     if wavelengths < _MANY_WAVELENGTHS or not estimate >= MEANINGFUL:
-        return "Raise memory."
+        return ""
     return (
         f"The domain is {wavelengths:.3g} wavelengths across: too many wavelengths for the memory. "
         f"Raise memory or lower the frequency. {scale_hint(bounds, 'read it with scale=0.001')}"

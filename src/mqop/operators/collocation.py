@@ -21,7 +21,7 @@ from mqop.operators.inputs import (
     coefficient,
     interior_rows,
 )
-from mqop.operators.summation import as_accuracy, make_sum
+from mqop.operators.summation import SUMMATIONS, as_accuracy, make_sum
 
 # Entries assembled at a time, so that NumPy's temporaries stay in the cache.
 _ASSEMBLY_CHUNK = 2**14
@@ -109,7 +109,7 @@ class CollocationOperator(CheckedOperator):
         self.k = as_scalar(k, "k") if np.isscalar(k) else coefficient(k, "k", interior, "interior")
         self.epsilon = as_positive(epsilon, "epsilon")
         self.row_counts = len(interior), len(boundary)
-        summation = as_choice(summation, "summation", ("auto", "direct", "fast"))
+        summation = as_choice(summation, "summation", SUMMATIONS)
         self.accuracy = as_accuracy(accuracy)
         self.comm, self._team = comm, as_ranks(comm)
         total = sum(self.row_counts)

@@ -17,6 +17,7 @@ from mqop.operators.fast_summation import FastSum
 from mqop.operators.planning import Planner
 from mqop.operators.rows import Rows
 
+SUMMATIONS = "auto", "direct", "fast"
 # The default accuracy. The series' own rounding errors are of this size, so less gains nothing.
 ROUNDING = 4e-15
 # "auto" leaves the direct sum only for this gain: a complex vector takes the series twice as long,

@@ -142,6 +142,13 @@ def test_a_tight_tol_is_not_called_too_many_wavelengths():
     stop, problem = Stop(Reason.MEMORY, None, 2e9, 1e9), everyday("baffled_duct").at(k=40)
     assert "wavelengths" in stop.explain(problem, np.inf)
     assert "wavelengths" not in stop.explain(problem, 1e-3)
+    assert "wavelengths" not in stop.explain(problem.at(k=40j), np.inf)
+
+
+def test_too_many_wavelengths_are_not_also_called_a_rough_wall():
+    stop = Stop(Reason.MEMORY, None, 2e9, 1e9, Stop(Reason.ROUGH_WALL))
+    assert "fitted poorly" in stop.explain(plane_wave(40).problem(CUBE), 1e-3)
+    assert "fitted poorly" not in stop.explain(plane_wave(40).problem(CUBE), np.inf)
 
 
 @pytest.mark.parametrize("detuning", [5e-4, pytest.param(-3e-4, marks=pytest.mark.slow)])

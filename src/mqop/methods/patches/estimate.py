@@ -32,6 +32,7 @@ from mqop._base.checks import Array
 from mqop.methods.patches.galerkin.equations import Equations
 from mqop.methods.patches.galerkin.residuals import Residuals, residuals
 from mqop.methods.patches.galerkin.system import System
+from mqop.methods.patches.loop import Round
 from mqop.methods.patches.marking import Indicators
 from mqop.methods.reasons import MEANINGFUL
 
@@ -56,12 +57,12 @@ class Assessment:
     ----------
     trusted : (c,) ndarray
         The estimates, or infinity for those that mean nothing.
-    summary : (5, c) ndarray
-        The error, faceting, excess, drift and detuning of each, as a `Round` holds them.
+    rounds
+        What a goal would report for each, if it were its only answer.
     """
 
     trusted: Array
-    summary: Array
+    rounds: list[Round]
     indicators: Indicators | None
 
 
@@ -108,8 +109,8 @@ def assess(
     energies = system.top_two[:, None] * system.diagonal * np.abs(x) ** 2
     is_smooth = own < _SMOOTH * np.add.reduceat(energies, system.space.offsets[:-1])
     is_smooth &= own < _LIKE_THE_MODE * duals[1] * (norms * detunings) ** 2
-    gains = np.linalg.norm(inverse(unit_columns(x).conj()), axis=0)
     inner, beside = (np.sum(is_smooth * part, axis=0) for part in (own, found.local))
+    gains = np.linalg.norm(inverse(unit_columns(x).conj()), axis=0) if inner.any() else 0.0
     t = SMOOTH_MARGIN * np.hypot(gains * inner / norms, np.sqrt(beside)) / norms
     errors = np.maximum(errors, t / (1 - t.clip(max=_UNSETTLED)) + faceting)
     errors += system.leftover + slack
@@ -120,11 +121,9 @@ def assess(
         where = indicators(found, blame + _shares(duals[1]) * _weight(theta / _UNSETTLED))
     excesses = np.maximum(errors / setting.tol, theta / _DRIFT_AIM)
     detunings /= np.abs(equations.wavenumbers[0] ** 2).clip(_TINY**0.5)
-    return Assessment(
-        np.where((errors < MEANINGFUL) & (theta < _UNSETTLED), errors, np.inf),
-        np.array([errors, faceting, excesses, theta * detunings, detunings]),
-        where,
-    )
+    figures = np.column_stack([errors, faceting, excesses, theta * detunings, detunings]).tolist()
+    trusted = np.where((errors < MEANINGFUL) & (theta < _UNSETTLED), errors, np.inf)
+    return Assessment(trusted, [Round(len(x), 1, *own) for own in figures], where)
 
 
 def indicators(found: Residuals, blame: Array) -> Indicators:

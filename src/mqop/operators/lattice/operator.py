@@ -17,7 +17,7 @@ from mqop.operators.lattice.spline_rows import SplineRows
 from mqop.operators.lattice.sums import LatticeSum
 from mqop.operators.lattice.symbol import Symbol
 from mqop.operators.rows import Rows
-from mqop.operators.summation import ROUNDING, as_accuracy, make_sum
+from mqop.operators.summation import ROUNDING, SUMMATIONS, as_accuracy, make_sum
 
 # The spline's error for a wave's coefficients, whose terms cancel. Tighter products take general
 # sums.
@@ -103,7 +103,7 @@ class LatticeOperator(CollocationOperator):
         self.preconditioner = FourierPreconditioner(rows.lattice, symbol, self._some_nodes)
         self.epsilon = rows.lattice.epsilon
         self.accuracy = ACCURACY if accuracy is None else as_accuracy(accuracy)
-        self.summation = as_choice(summation, "summation", ("auto", "direct", "fast"))
+        self.summation = as_choice(summation, "summation", SUMMATIONS)
         self._is_spline = summation != "direct" and self.accuracy >= ACCURACY
         counts = ranks.total(np.array(rows.counts)).tolist()
         self.row_counts = sum(counts[:-1]), counts[-1]

@@ -27,7 +27,7 @@ _MENDED = 0.75  # the share of the failures that one refinement aims to mend
 # Once this share has converged, the rest are worth no more than this many times the unknowns of the
 # first pass, or this many in all. They lie so near a resonance that they need far finer patches.
 _ENOUGH, _GROWTH, _CHEAP = 0.96, 2.5, 8000
-_TOO_COSTLY = Stop(Reason.SHARED_PATCHES)
+_QUANTILES = dict(error=_MENDED, excess=_MENDED, drift=_MENDED, faceting=0.5, detuning=0.5)
 
 Answers = dict[int, Answer]
 
@@ -75,9 +75,10 @@ class Band:
                     self._pass(space, unseen, may_stop=False)
             settled, self._settled = self._settled, {}
             yield settled
-        cause = None if history.stop is _TOO_COSTLY else history.stop
+        if (stop := history.stop) and stop.reason is not Reason.SHARED_PATCHES:
+            stop = Stop(Reason.SHARED_PATCHES, cause=stop)
         for index in self.waiting:
-            self.failed[index] = replace(self.failed[index], stop=replace(_TOO_COSTLY, cause=cause))
+            self.failed[index] = replace(self.failed[index], stop=stop)
         self._request = space.request
         return True
 
@@ -87,12 +88,12 @@ class Band:
         if not self.waiting:
             return Round(space.unknowns, 0), None
         if len(self.waiting) <= self.spared and space.unknowns > self._limit:
-            raise StopError(_TOO_COSTLY)
-        summary = np.hstack(found.summaries)
-        error, _, excess, drift, _ = np.quantile(summary, _MENDED, axis=1).tolist()
-        _, faceting, _, _, detuning = np.median(summary, axis=1).tolist()
-        last = Round(space.unknowns, len(self.waiting), error, faceting, excess, drift, detuning)
-        return last, found.guide
+            raise StopError(Stop(Reason.SHARED_PATCHES))
+        figures = {
+            name: float(np.quantile([getattr(some, name) for some in found.failures], share))
+            for name, share in _QUANTILES.items()
+        }
+        return Round(space.unknowns, len(self.waiting), **figures), found.guide
 
     def _pass(self, space: Workspace, indices: list[int], may_stop: bool) -> Pass:
         found = run_pass(space, {i: self._problems[i] for i in indices}, may_stop=may_stop)

@@ -45,7 +45,7 @@ class Frequency:
             # A resonance would have spoilt the earlier rounds too.
             is_resonant = space.best is None
             raise StopError(resonance_stop(self._problem) if is_resonant else Stop(Reason.ROUNDING))
-        return Round(space.unknowns, 1, *found.summary[:, 0].tolist()), found.indicators
+        return found.rounds[0], found.indicators
 
     def _solve(self, space: Workspace) -> tuple[Answer, Assessment | None]:
         """There is no assessment if the field is zero, or the matrix is singular."""

@@ -12,6 +12,7 @@ from mqop.methods.patches.estimate import assess, unit_columns
 from mqop.methods.patches.field import PatchField, shapes_of
 from mqop.methods.patches.galerkin.equations import Equations
 from mqop.methods.patches.goals.reduced import BasisFullError, ReducedBasis
+from mqop.methods.patches.loop import Round
 from mqop.methods.patches.marking import Indicators
 from mqop.methods.patches.workspace import Workspace
 from mqop.model import Helmholtz
@@ -24,9 +25,7 @@ FIELDS = _FIELDS_EACH * _LEAST_BATCH
 _GUIDES = 3  # of a batch's failures guide the refinement
 _MOST_VECTORS, _MOST_MODES = 600, 70  # in one basis: its dense solves cost the cube of its size
 _BASIS_SHARE, _STORED_SHARE = 0.1, 0.003  # of tol: for the reduced basis, and for compressing it
-_FAILING = (
-    1 / 3
-)  # once this share has failed, it is cheaper to refine than to see the rest fail too
+_FAILING = 1 / 3  # once this share has failed, refining is cheaper than seeing the rest fail too
 _PIVOT = 0.6  # the place in the band of the preconditioner's frequency
 _GOLDEN = 0.618034
 _DETUNING = 0.0037  # of k², in case the frequency of the preconditioner is a resonance
@@ -38,7 +37,7 @@ class Pass:
 
     answers: dict[int, Answer] = field(default_factory=dict)
     guide: Indicators | None = None
-    summaries: list[Array] = field(default_factory=list)
+    failures: list[Round] = field(default_factory=list)
     unfit: list[int] = field(default_factory=list)
 
 
@@ -101,8 +100,10 @@ def _sweep_in_one_basis(
         )
         (missed,) = np.nonzero(estimates > tol)
         if len(missed):
-            found.summaries.append(judged.summary[:, missed])
-            missed = missed[np.argsort(judged.summary[0, missed])][:: -(len(missed) // _GUIDES + 1)]
+            failures = [judged.rounds[column] for column in missed]
+            found.failures += failures
+            missed = missed[np.argsort([failure.error for failure in failures])]
+            missed = missed[:: -(len(missed) // _GUIDES + 1)]
             some = Equations(system, [band[batch[column]] for column in missed])
             inverse = partial(trial.inverse, columns=missed)
             guide = assess(some, trial.fields[:, missed], inverse, slack[missed])
