@@ -59,7 +59,7 @@ def test_against_a_plain_numba_loop(record, nodes, A, transposed):
         parts = zip(rows, np.split(x, [len(nodes.interior)]), strict=True)
         return sum(plain_loop(centers, points, part, *row) for (points, row), part in parts)
 
-    speed_against(record, rival, A, transposed, at_least=2)
+    speed_against(record, rival, A, transposed, at_least=2, rounds=15)
 
 
 @both_products

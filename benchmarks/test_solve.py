@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from fields import headroom
 from measure import best_time, in_fresh_process
 
 import mqop
@@ -56,11 +57,12 @@ def test_cube_wave_against_ngsolve(record, elements, k):
 
 @pytest.mark.parametrize("basis", ["auto", "multiquadric"])
 def test_a_million_nodes(record, basis):
-    options = {"basis": basis, "memory": "1GB"}
+    # Earlier benchmarks leave memory in this process, so it gets the room of a fresh one in 1 GB.
+    options = {"basis": basis, "memory": headroom(830e6)}
     small = best_time(lambda: solve_wave(10, nodes=100_000, **options), rounds=1)
     large = record.time(lambda: solve_wave(10, nodes=1_000_000, **options), 1, warm_up=False)
     record.note("time over that for 100,000 nodes", large / small, at_most=10)
-    miss, peak = in_fresh_process(wave_error, 10, options | {"nodes": 1_000_000})
+    miss, peak = in_fresh_process(wave_error, 10, options | {"nodes": 10**6, "memory": "1GB"})
     record.note("error", miss, at_most=1e-4)
     record.memory(peak, at_most=1e9)
 
