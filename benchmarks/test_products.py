@@ -24,10 +24,12 @@ def disagreement(ours, theirs):
     return np.abs(ours - theirs).max() / np.abs(theirs).max()
 
 
-def speed_against(record, rival, A, transposed, at_least, rounds=5):
+def speed_against(record, rival, A, transposed, at_least, rounds=5, repeats=1):
+    """Quick products are repeated, as a solver does: the first after a pause is slower."""
     x, product = cube.vectors(N), A.rmatvec if transposed else A.matvec
     record.note("disagreement", disagreement(product(x), rival(x)), at_most=1e-12)
-    ours, theirs = record.race(lambda: product(x), lambda: rival(x), rounds)
+    xs = [x] * repeats
+    ours, theirs = record.race(lambda: [*map(product, xs)], lambda: [*map(rival, xs)], rounds)
     record.note("speed over the rival's", theirs / ours, at_least=at_least)
 
 
@@ -59,7 +61,7 @@ def test_against_a_plain_numba_loop(record, nodes, A, transposed):
         parts = zip(rows, np.split(x, [len(nodes.interior)]), strict=True)
         return sum(plain_loop(centers, points, part, *row) for (points, row), part in parts)
 
-    speed_against(record, rival, A, transposed, at_least=2, rounds=15)
+    speed_against(record, rival, A, transposed, at_least=2, repeats=5)
 
 
 @both_products
