@@ -20,6 +20,7 @@ from mqop.methods.reasons import MEANINGFUL, Reason, Stop, StopError
 from mqop.model import Helmholtz, Progress
 from mqop.solvers.sparse.block_ldl import BlockLDL
 from mqop.solvers.sparse.block_sparse import BlockSum
+from mqop.solvers.sparse.recycling import real_stand_in
 
 _SMALL, _BUFFERS = 60e6, 60e6  # bytes of a small round, and of buffers once kernels are compiled
 # The first facets of a curved wall turn by this factor times ∛tol, in radians, or by this at most.
@@ -74,12 +75,16 @@ class Workspace:
             self._adopt(patches)
 
     def factorize(self, matrix: BlockSum, *, double: bool = False) -> BlockLDL:
-        """Return the factor, which is in single precision until a round has needed `double`."""
+        """Return the factor, which is in single precision until a round has needed `double`.
+
+        If the plan keeps `directions`, it is that of a real stand-in for the matrix.
+        """
         patches = self.system.patches
         if double:
             needed = planning.round_bytes(patches, np.dtype(float), self._vectors)
             planning.require(self.request.budget, needed)
             self._precision = np.dtype(float)
+        matrix = real_stand_in(matrix) if patches.plan.directions else matrix
         return BlockLDL(matrix, patches.plan, self._precision, partial(self.report, "solving"))
 
     def has_resisted_a_cut(self, patch: int) -> bool:

@@ -2,7 +2,7 @@
 
 It is the left-looking supernodal factorization ``A = L·D·Lᵀ`` (Ng and Peyton, 1993), with dense
 blocks in D. Rows are exchanged only within a block, and the factor may be in single precision, so
-`BlockLDL.refine` recovers the full accuracy and says if it cannot. Panels that no complex number
+`refine` recovers the full accuracy and says if it cannot. Panels that no complex number
 reaches stay real.
 """
 
@@ -29,6 +29,24 @@ _SLOWEST = 0.4  # refinement is given up when a step shrinks the correction by l
 @cache
 def _lapack(dtype: np.dtype) -> Any:
     return get_lapack_funcs(("getrf", "getrs"), dtype=dtype)
+
+
+def refine(
+    matrix: BlockSum, solve: Callable[[Array], Array], sides: Array, accuracy: float
+) -> tuple[Array, float]:
+    """Solve by iterative refinement. Also return the last correction, relative to the result,
+    which is above `accuracy` only if `solve` is too rough for this matrix."""
+    x, last = solve(sides), np.inf
+    for _ in range(_MOST_STEPS):
+        if not np.isfinite(x).all():
+            return np.zeros_like(x), np.inf
+        step = solve(sides - matrix @ x)
+        x, size = x + step, np.abs(x).max(axis=0, initial=1e-300)
+        change = float(np.max(np.abs(step).max(axis=0) / size))
+        if not accuracy < change < _SLOWEST * last:
+            break
+        last = change
+    return (x, change) if np.isfinite(change) else (np.zeros_like(x), np.inf)
 
 
 class BlockLDL:
@@ -83,19 +101,7 @@ class BlockLDL:
         return result
 
     def refine(self, sides: Array, accuracy: float) -> tuple[Array, float]:
-        """Solve by iterative refinement. Also return the last correction, relative to the result,
-        which is above `accuracy` only if the factor is too rough for this matrix."""
-        x, last = self.solve(sides), np.inf
-        for _ in range(_MOST_STEPS):
-            if not np.isfinite(x).all():
-                return np.zeros_like(x), np.inf
-            step = self.solve(sides - self.matrix @ x)
-            x, size = x + step, np.abs(x).max(axis=0, initial=1e-300)
-            change = float(np.max(np.abs(step).max(axis=0) / size))
-            if not accuracy < change < _SLOWEST * last:
-                break
-            last = change
-        return (x, change) if np.isfinite(change) else (np.zeros_like(x), np.inf)
+        return refine(self.matrix, self.solve, sides, accuracy)
 
     def _factorize(self, report: Callable[[float], None]) -> None:
         plan, count = self._plan, len(self._plan.below)

@@ -5,7 +5,7 @@ sizes as weights. Blocks that follow each other and have nearly the same neighbo
 supernodes, which BLAS handles as dense panels.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from mqop._base.jit import kernel
 _WIDEST = 160  # columns in a supernode: enough for BLAS, and few enough for threads to share work
 _LATE = 1e13  # above any score of fill
 _PADDING = 0.08  # the share of zeros that joining two panels may add
+_PER_STEP = 45  # multiplications in a factorization take as long as one entry in a Krylov step
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,8 @@ class Elimination:
         The later positions to which each supernode is joined in the factor, in rising order.
     entries, work
         The real numbers in the factor, and the real multiplications that make it.
+    directions
+        If the factor is to be that of a real stand-in, the number of Krylov directions to keep.
     """
 
     order: Array
@@ -38,19 +41,29 @@ class Elimination:
     below: list[Array]
     entries: float
     work: float
+    directions: int = 0
 
 
-def plan_elimination(sizes: Array, first: Array, second: Array, lossy: Array) -> Elimination:
+def plan_elimination(
+    sizes: Array, first: Array, second: Array, lossy: Array, steps: float = np.inf
+) -> Elimination:
     """Plan for blocks of these sizes, of which ``first[e]`` and ``second[e]`` are joined.
 
     The `lossy` blocks hold complex numbers, which spread to all that they fill. If they are few,
-    it is cheaper to put them last and keep the rest of the factor real.
+    it is cheaper to put them last and keep the rest of the factor real. A factor that is all real
+    may be cheaper still, though its solves then take about `steps` Krylov steps.
     """
     choices = [np.zeros_like(lossy)]
     if 0 < lossy @ sizes < sizes.sum() / 2:
         choices.append(lossy)
     plans = (_plan(sizes, first, second, lossy, last) for last in choices)
-    return min(plans, key=lambda plan: plan.work)
+    best = min(plans, key=lambda plan: plan.work)
+    if lossy.any() and _PER_STEP * steps * best.entries < 2 * best.work:
+        real, directions = _plan(sizes, first, second, choices[0], choices[0]), int(2 * steps)
+        if (work := real.work + _PER_STEP * steps * real.entries) < best.work:
+            entries = real.entries + 4 * directions * sizes.sum()
+            return replace(real, entries=entries, work=work, directions=directions)
+    return best
 
 
 def _plan(sizes: Array, first: Array, second: Array, lossy: Array, last: Array) -> Elimination:

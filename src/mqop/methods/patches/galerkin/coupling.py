@@ -28,7 +28,7 @@ from mqop.methods.patches.galerkin.space import Space
 from mqop.solvers.sparse.block_sparse import BlockMatrix
 
 # The penalty over the least that keeps the stiffness positive. More would lock unequal patches.
-PENALTY = 2.0
+PENALTY = 1.2
 
 _STEPS = np.eye(3, dtype=int)
 _PLANE_LOWER = np.column_stack([plane_index(PLANE_POWERS - step) for step in _STEPS])

@@ -43,7 +43,7 @@ class Decomposition:
         lossy = setting.lossy_fluids[self.fluids]
         lossy[sides[lossy[sides].any(axis=1)]] = True
         lossy[self.owners[walls & setting.lossy[self.polygons.facets]]] = True
-        self.plan = plan_elimination(self.sizes, sides[:, 0], sides[:, 1], lossy)
+        self.plan = plan_elimination(self.sizes, sides[:, 0], sides[:, 1], lossy, setting.steps)
         self._spans = np.array([patch.spans for patch in patches])
 
     def __len__(self) -> int:
@@ -79,7 +79,7 @@ class Decomposition:
 
     @cached_property
     def _resolved(self) -> Array:
-        return self._spans / (2 * (self.reached[:, None] + 1) ** _POWER)
+        return self._spans / (22.4 * ((self.reached[:, None] + 1) / 5) ** _POWER)
 
     def resolved_lengths(self, patches: Array, normals: Array) -> Array:
         """Return the shortest lengths that these patches resolve along `normals`."""

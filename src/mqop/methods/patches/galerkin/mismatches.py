@@ -34,7 +34,7 @@ def on_interfaces(
     spots: Array,
 ) -> None:
     """Sum the energy that it takes to close the jumps, between two half-spaces that `give`."""
-    starts, points, normals, weights, sides, gives, reaches = rule
+    starts, points, normals, weights, sides, springs, reaches = rule
     slots, jumps, driven = data
     for face in range(start, stop):
         a, b = sides[face, 0], sides[face, 1]
@@ -45,7 +45,7 @@ def on_interfaces(
             for i in range(end - first):
                 slot = slots[first + i]
                 for c in range(sums.shape[1]):
-                    weight = weights[first + i] / (gives[face, 0, c] + gives[face, 1, c])
+                    weight = weights[first + i] * springs[face, c]
                     for m in range(len(driven)):
                         j = c * len(driven) + m
                         value = u[i, j] - v[i, j]

@@ -17,6 +17,7 @@ from mqop.model import Helmholtz
 
 _MOST_DIGITS = 10  # a tighter tol is beyond rounding, and asks for no more quadrature points
 _SOFT = 300  # a wall with |a/b| above this, over the diameter, may need Nitsche's terms
+_LEAST_STEPS = 12
 
 
 class Setting:
@@ -31,6 +32,8 @@ class Setting:
         point to point.
     lossy, lossy_fluids : bool ndarray
         The facets and the fluids that make the matrix complex.
+    steps : float
+        About the number of Krylov steps that a real factor leaves to a solve and its estimate.
     wavenumbers : ndarray
         The largest |k| in each fluid, or along its walls.
     narrow_on_wall, narrow_inside
@@ -57,12 +60,17 @@ class Setting:
         self.varied = anywhere(walls.has_predicates | ~np.array(walls.uniform)[walls.all_labels])
         self.soft, self.active = np.zeros_like(self.varied), self.varied.copy()
         self.lossy, clinging = np.zeros_like(self.varied), 0.0
+        self.steps = np.inf if self.lossy_fluids.any() or problem.varies else 0.0
         for some in problems:
             a, b, g = some.coefficients(probes.points, probes.normals, probes.faces)
             self.soft |= anywhere(np.abs(a) * problem.domain.diameter > _SOFT * np.abs(b))
             self.lossy |= anywhere((a * b.conj()).imag != 0)
             clinging = max(clinging, surface_wavenumber(problem, a, b))
             self.active |= anywhere((a != 0) | (g != 0))
+            # The walls damp about as many modes strongly as k²·∫β, for their admittance β.
+            losses = np.abs((a * b.conj()).imag) / np.abs(b * b).clip(1e-100)
+            damped = abs(some.k) * losses.mean() * problem.domain.area
+            self.steps = max(self.steps, _LEAST_STEPS + damped)
         self.wavenumbers = np.hypot(self.wavenumbers, clinging)
         self._bases: WeakKeyDictionary[Patch, tuple[Degrees, LocalBasis]] = WeakKeyDictionary()
 

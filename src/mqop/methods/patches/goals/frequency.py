@@ -13,6 +13,9 @@ from mqop.methods.patches.marking import Indicators
 from mqop.methods.patches.workspace import Workspace
 from mqop.methods.reasons import Reason, Stop, StopError, resonance_stop
 from mqop.model import Helmholtz
+from mqop.solvers.sparse.block_ldl import BlockLDL
+from mqop.solvers.sparse.block_sparse import BlockSum
+from mqop.solvers.sparse.recycling import RecycledInverse
 
 _VECTORS = 8  # complex fields that a solve and its estimate hold at once
 _ROUNDING_SHARE = 0.02  # of tol, for the error of the linear solve
@@ -52,11 +55,11 @@ class Frequency:
         system, accuracy = space.system, min(_ROUNDING_SHARE * space.request.tol, _SINGULAR)
         equations = Equations(system, [self._problem])
         matrix, load = equations.matrix(), equations.loads()
-        factor = space.factorize(matrix)
+        factor = _inverse(space, matrix)
         x, rounding = factor.refine(load, accuracy)
         if rounding > accuracy and factor.single:
             del factor
-            factor = space.factorize(matrix, double=True)
+            factor = _inverse(space, matrix, double=True)
             x, rounding = factor.refine(load, accuracy)
         field = PatchField(shapes_of(system, x), np.ones(1), equations.waves[..., 0])
         if not (load.any() or field.waves.any()):
@@ -66,3 +69,10 @@ class Frequency:
         space.report("checking", 0)
         nodes, found = system.nodes, assess(equations, x, factor.solve, rounding)
         return Answer(field, float(found.trusted[0]), nodes), found
+
+
+def _inverse(
+    space: Workspace, matrix: BlockSum, double: bool = False
+) -> BlockLDL | RecycledInverse:
+    factor, directions = space.factorize(matrix, double=double), space.system.patches.plan.directions
+    return RecycledInverse(matrix, factor, directions) if directions else factor
