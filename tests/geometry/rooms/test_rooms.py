@@ -108,6 +108,13 @@ def test_doubled_faces():
         assert measures(drawn(drawing)) == pytest.approx((59.6, 96.4, 2))
 
 
+def test_three_faces_around_a_vertex_are_no_copies():
+    halves = room()[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3, 3)
+    nodes = np.concatenate([halves, halves.mean(axis=1, keepdims=True)], axis=1)
+    fans = nodes[:, [0, 1, 3, 1, 2, 3, 2, 0, 3]].reshape(-1, 3, 3)
+    assert measures(drawn({"room": fans, "box": block(*CABINET)})) == pytest.approx((59.6, 96.4, 0))
+
+
 def test_walls_that_overshoot_and_a_ground_that_goes_on():
     walls = np.concatenate([block(-0.1 * row, ROOM + 0.1 * row) for row in 1 - np.eye(3)])
     assert measures(drawn({"walls": walls[[0, 1, 8, 9, 16, 17]]})) == pytest.approx((60, 94, 0))
@@ -241,3 +248,8 @@ def test_bad_options(options):
 def test_shared_rooms(shared, name, options, volume):
     domain = mqop.read_domain(shared / f"faults/{name}.obj", **options)
     assert domain.volume == pytest.approx(volume)
+
+
+@pytest.mark.parametrize(("name", "volume"), [("bras_cr4.obj", 8657)])
+def test_real_buildings(shared, name, volume):
+    assert mqop.read_domain(shared / "rooms" / name).volume == pytest.approx(volume, rel=1e-4)
