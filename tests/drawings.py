@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+from manifold3d import CrossSection, triangulate
 
 from mqop.geometry.mesh.assembly import Mesh, Tag, mesh_domain
 
@@ -93,3 +94,65 @@ def furnished(rng, boxes, panels):
     before = np.array([np.roll(air, 1, axis) for axis in range(3)])
     counts = np.array([air.sum() * STEP, (air != before).sum(), (air & before & covered).sum()])
     return things, tuple(counts * STEP**2)
+
+
+def subdivided(things, rng, cuts=6):
+    """Return the same things with triangles split at random, inside them or on a side.
+
+    The neighbour across a side is split too in half of all cases, and else gets a T-junction.
+    """
+    result = {}
+    for name, faces in scrambled(things, rng).items():
+        faces = list(faces)
+        for _ in range(rng.integers(cuts + 1)):
+            a, b, c = np.roll(faces.pop(rng.integers(len(faces))), rng.integers(3), axis=0)
+            kind, (u, v) = rng.integers(3), rng.uniform(0.05, 0.95, 2)
+            p = a + u * (b - a)
+            if kind == 0:
+                p += v * (c - p)
+                faces.append(np.array([a, b, p]))
+            for index, face in enumerate(faces if kind == 1 else ()):
+                other = face[(face != a).any(axis=1) & (face != b).any(axis=1)]
+                if len(other) == 1:
+                    faces[index] = np.array([b, p, other[0]])
+                    faces.append(np.array([p, a, other[0]]))
+                    break
+            faces += [np.array([a, p, c]), np.array([p, b, c])]
+        result[name] = np.array(faces)
+    return result
+
+
+def upright(plan, heights, bottom=True):
+    """Return the triangles of a prism on an ``(n, 2)`` polygon, with a height at each corner."""
+    n = len(plan)
+    points = np.c_[np.r_[plan, plan], np.r_[np.zeros(n), np.broadcast_to(heights, n)]]
+    cap, i, j = np.array(triangulate([plan])), np.arange(n), np.arange(1, n + 1) % n
+    walls = np.r_[np.c_[i, j, j + n], np.c_[i, j + n, i + n]]
+    return points[np.r_[walls, cap + n, cap[: len(cap) * bottom, ::-1]]]
+
+
+def oblique(rng, boxes):
+    """Return a room with any plan, a sloping ceiling and boxes at any angle, and its air's volume.
+
+    Boxes overlap each other, cross the walls or stand against them, and may lack their bottoms.
+    """
+    count = rng.integers(4, 10)
+    angles = (np.arange(count) + rng.uniform(0, 0.8, count)) * 2 * np.pi / count
+    corners = rng.uniform(3, 6, count) * np.exp(1j * angles)
+    plan = np.c_[corners.real, corners.imag]
+    heights = 4 + plan @ rng.uniform(-0.15, 0.15, 2)
+    things, free = {"room": upright(plan, heights)}, CrossSection([plan])
+    wedges = (corners.conj() * np.roll(corners, -1)).imag / 2
+    volume = wedges @ (4 + heights + np.roll(heights, -1)) / 3
+    for index, height in enumerate(np.sort(rng.uniform(0.2, 2, boxes))[::-1]):
+        start, along = rng.uniform(-2.5, 2.5, 2) @ [1, 1j], np.exp(2j * np.pi * rng.random())
+        if rng.random() < 0.3:
+            a, b = np.roll(corners, rng.integers(count))[:2]
+            start, along = a + rng.choice([0, rng.random()]) * (b - a), (b - a) / abs(b - a)
+        width, depth = rng.uniform(0.2, 1.5, 2)
+        foot = start + along * np.array([0, width, width + 1j * depth, 1j * depth])
+        foot = np.c_[foot.real, foot.imag]
+        if (covered := (free ^ CrossSection([foot])).area()) > 0.01:
+            things[f"box{index}"] = upright(foot, height, rng.random() < 0.5)
+            volume, free = volume - height * covered, free - CrossSection([foot])
+    return things, volume

@@ -112,7 +112,8 @@ def test_a_sheet_takes_the_rest_unless_that_drives_it(rest, expected):
 def test_a_source_on_a_two_sided_wall_is_ambiguous():
     domain = duct([0, 0.3, 0.5], faces={"plate": lambda x, y, z: x == 0.3})
     walls = {"plate": RIGID, ...: RIGID}
-    assert Helmholtz(domain, 1, walls, mqop.PointSource((0.3001, 0.05, 0.04))).divided
+    with pytest.warns(mqop.InputWarning, match=r"between \(0, 0, 0\) and \(0.3, 0.1, 0.1\)"):
+        assert Helmholtz(domain, 1, walls, mqop.PointSource((0.3001, 0.05, 0.04))).divided
     with pytest.raises(InputError, match="on a two-sided wall"):
         Helmholtz(domain, 1, walls, mqop.PointSource((0.3, 0.05, 0.04)))
 

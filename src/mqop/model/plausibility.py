@@ -6,6 +6,8 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop.geometry import Domain
+from mqop.geometry.mesh.compartments import Compartments
+from mqop.geometry.wording import counted, show
 from mqop.model.media import Fluid, Medium, Porous
 from mqop.model.samples import WallPart
 from mqop.model.walls import Walls
@@ -127,6 +129,36 @@ def of_silence(walls: Walls, frequency: float) -> Iterator[Doubt]:
             "nothing, so the field is zero. Give the gradient with Neumann instead."
         )
         yield "silence", message
+
+
+def of_reach(walls: Walls, sources: Array) -> Iterator[Doubt]:
+    """Yield a doubt if walls shut some air off from the ``(n, 3)`` sources and all driven walls."""
+    domain = walls.domain
+    if domain.surface is None:
+        return
+    parts = Compartments(
+        domain.surface, domain.partition and domain.partition.surface, walls.closed
+    )
+    if len(parts.volumes) < 2:
+        return
+    driving = np.array([condition.drives for condition in walls.conditions])[walls.all_labels]
+    beside = parts.sides[walls.all_probes.faces[driving]]
+    reached = [parts.around(point) for point in sources]
+    if (beside[:, 0] < 0).any() or not all(map(len, reached)):
+        return
+    silent = np.setdiff1d(np.arange(len(parts.volumes)), np.concatenate([beside.ravel(), *reached]))
+    if 0 < len(silent) < len(parts.volumes):
+        largest = silent[parts.volumes[silent].argmax()]
+        lower, upper = map(show, parts.bounds(largest))
+        message = (
+            f"No source or driven wall reaches the air between {lower} and {upper}, whose volume "
+            f"is {parts.volumes[largest]:.3g}, so the field there is exactly zero."
+        )
+        if len(silent) > 1:
+            rest = parts.volumes[silent].sum() - parts.volumes[largest]
+            others = counted(len(silent) - 1, "other part")
+            message += f" The same holds for a volume of {rest:.3g} in {others}."
+        yield "reach", f"{message} Walls and sheets let no sound through."
 
 
 def _where(walls: Walls, part: WallPart) -> str:

@@ -104,6 +104,9 @@ class Helmholtz:
         driven = self.volume_sources or any(part.drives for part in self.point_sources)
         if self._needs_drive and not driven:
             self._warn(plausibility.of_silence(self.walls, self.frequency))
+        if self._needs_drive and not self.volume_sources:
+            sounding = np.array([part.drives for part in self.point_sources], bool)
+            self._warn(plausibility.of_reach(self.walls, self.source_positions[sounding]))
 
     @property
     def domain(self) -> Domain:

@@ -115,8 +115,7 @@ def describe_opening(points: Array, triangles: Array) -> str:
         return (
             f"the surface is not closed (not watertight): {counted(int(rim.sum()), 'edge')} with a "
             f"face on one side only, as at {where}. Cap every opening, inlets and outlets too, "
-            "close narrow gaps with weld=, and check that the file is not cut off. Gmsh saves "
-            "only what is in a physical group."
+            "and check that the file is not cut off. Gmsh saves only what is in a physical group."
         )
     return (
         f"{sharing[side]} faces meet along the edge at {where}, so inside and outside are not "

@@ -1,5 +1,6 @@
 """The steps from the faces of a drawing to the boundary of its air and the sheets in it."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,8 @@ from mqop.geometry.mesh.orientation import CrossingError, outward_shells
 from mqop.geometry.mesh.welding import ROUNDING
 from mqop.geometry.rooms import spaces as choosing
 from mqop.geometry.rooms.contact import shells_touch
-from mqop.geometry.rooms.gaps import widest_gap
+from mqop.geometry.rooms.gaps import find_gaps
+from mqop.geometry.rooms.leaks import find_leaks
 from mqop.geometry.rooms.parts import Parts, find_parts
 from mqop.geometry.rooms.sheets import separate_sheets
 from mqop.geometry.rooms.spaces import Spaces
@@ -28,15 +30,23 @@ from mqop.geometry.wording import counted, show
 # The union needs about 1.5 GB for this many faces.
 MOST_FACES = 500_000
 # One open part with more faces than this is refused unthickened, since that would take seconds.
+# Nor is a weld tried on so many.
 _MANY_FACES = 20_000
 # As shares of the size: an opening wider than the first is a missing face and not a gap, and a
 # sheet that stops less than the second short of another face was probably meant to touch it.
 _WIDEST_GAP, _SUSPICIOUS_GAP = 0.02, 1e-3
 # A wider weld, as a share of the size, would fill the room.
 _WIDEST_WELD = 0.05
-# Enclosed space beside the room is worth a warning from this share of the air's volume on. Less
-# is usually furniture that sinks into the floor.
-_ANOTHER_ROOM = 0.2
+# A wedge is up to a ninth wider at its end than where it was probed.
+_WEDGE = 1.2
+_LISTED = 4  # places in one message
+
+
+class _Unenclosed(InputError):
+    """The part `room` encloses nothing. Finding out why is costly, and is left to the catcher."""
+
+    def __init__(self, parts: Parts, room: int) -> None:
+        self.parts, self.room = parts, room
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +81,7 @@ class Drawing:
     def __init__(
         self, points: Array, triangles: Array, labels: Array, weld: float, step: float
     ) -> None:
-        self._given, self._triangles, self._labels = points, triangles, labels
+        self._given, self._triangles, self._labels, self._step = points, triangles, labels, step
         self._center, self._size = bounds_of(points).mean(axis=0), diameter_of(points)
         self._points = (points - self._center) / self._size
         self._tolerance, self._weld = max(ROUNDING, 2 * step / self._size), weld / self._size
@@ -95,6 +105,12 @@ class Drawing:
                 f"more than the {MOST_FACES:,} that mqop unites. Export a coarser or closed mesh."
             )
         try:
+            return self._find_air(inside, notes)
+        except _Unenclosed as error:
+            raise InputError(self._describe_leaks(error.parts, error.room, inside)) from None
+
+    def _find_air(self, inside: Array | None, notes: Notes) -> Air:
+        try:
             return self._attempt(self._tolerance, True, inside, notes)
         except CrossingError:
             return self._attempt(self._tolerance, False, inside, notes)
@@ -111,7 +127,7 @@ class Drawing:
         parts = find_parts(self._points, triangles, self._labels[sources], self._tolerance, whole)
         lone = len(parts.flat) == 1 and self._weld < self._tolerance
         if lone and len(triangles) > _MANY_FACES and (pair_sides(triangles)[2] == 1).any():
-            raise self._leak(parts, np.ones(1))
+            raise _Unenclosed(parts, 0)
         shell = thicken(parts, self._tolerance, self._weld)
         spaces = choosing.find_spaces(parts, shell)
         chosen = self._choose(parts, spaces, inside)
@@ -129,9 +145,11 @@ class Drawing:
         outward_shells(Surface(self._placed(points), triangles[~sheet]))
         self._report(parts, spaces, chosen, inside, notes)
         limits = 3 * shell.thickness, _SUSPICIOUS_GAP
-        if gap := widest_gap(points, triangles, sheet, *limits):
+        if len((gaps := find_gaps(Surface(points, triangles), sheet, *limits)).widths):
+            width, where = gaps.widths[0] * self._size, self._shown(gaps.centers[0])
             notes.warnings.append(
-                f"A sheet stops short of the next face, so sound passes through {self._gap(*gap)}"
+                f"A sheet stops short of the next face, so sound passes through a gap of "
+                f"{width:.2g} at {where}. To close such gaps, give weld={_WEDGE * width:.2g}."
             )
         return Air(self._placed(points), triangles, sheet, sources[shell.source[faces[rows]]])
 
@@ -145,29 +163,34 @@ class Drawing:
             if not (among and choosing.leaks(parts, spaces)):
                 raise not_enclosed(inside, self._given)
         elif not choosing.leaks(parts, spaces):
-            return choosing.air_spaces(parts, spaces)
-        raise self._leak(parts, spaces.stray)
+            return choosing.air_spaces(parts, spaces)[0]
+        raise _Unenclosed(parts, int(spaces.stray.argmax()))
 
-    def _leak(self, parts: Parts, stray: Array) -> InputError:
-        """Return the error for a drawing whose parts have these areas that enclose nothing."""
-        # The part that strays the most is the room.
-        for chosen in (parts.part == stray.argmax(), stray[parts.part] > 0):
-            limits = self._tolerance + self._weld, _WIDEST_GAP
-            if gap := widest_gap(parts.points, parts.triangles, chosen, *limits):
-                return InputError(
-                    f"the surface is not closed (not watertight): it has {self._gap(*gap)} If it "
-                    "is an opening, such as an inlet, cap it instead."
-                )
-        faces = parts.triangles[chosen] if chosen.any() else parts.triangles
-        return InputError(describe_opening(self._given, faces))
+    def _describe_leaks(self, parts: Parts, room: int, inside: Array | None) -> str:
+        """Say where the part `room` is open, and name a weld if one is found to close it."""
+        leaks = find_leaks(parts, room, self._tolerance + self._weld)
+        if not len(leaks.widths):
+            return describe_opening(self._given, parts.triangles)
+        widths, narrow = leaks.widths * self._size, leaks.widths[0] < _WIDEST_GAP
+        places = self._listed("a gap" if narrow else "an opening", widths, leaks.centers, ".2g")
+        advice = "Cap every opening, inlets and outlets too."
+        weld = float(f"{_WEDGE * widths[0]:.2g}")
+        if narrow and len(self._triangles) <= _MANY_FACES:
+            with suppress(InputError):
+                trial = Drawing(self._given, self._triangles, self._labels, weld, self._step)
+                trial._find_air(inside, Notes())
+                advice = f"To close such gaps, give weld={weld:g}. But cap any inlet or outlet."
+        return f"the surface is not closed (not watertight): it has {places}. {advice}"
 
-    def _gap(self, width: float, place: Array) -> str:
-        width *= self._size
-        # A wedge is up to a ninth wider at its end than where it was probed.
-        return (
-            f"a gap of {width:.2g} at {show(self._rounded(place))}. To close such gaps, give "
-            f"weld={1.2 * width:.2g}."
-        )
+    def _listed(self, noun: str, values: Array, places: Array, digits: str) -> str:
+        """Return a phrase for things that have falling values, with the places of the first few."""
+        phrases = [
+            f"{'one' if row else noun} of {value:{digits}} at {self._shown(places[row])}"
+            for row, value in enumerate(values[:_LISTED])
+        ]
+        if len(values) > _LISTED:
+            phrases.append(f"more of up to {values[_LISTED]:{digits}}")
+        return ", and ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))
 
     def _placed(self, points: Array) -> Array:
         """Return points in the drawing's own coordinates, exactly so where they are its own."""
@@ -175,32 +198,36 @@ class Drawing:
         placed = self._center + self._size * points
         return np.where(distances[:, None] < EXACT, self._given[nearest], placed)
 
-    def _rounded(self, point: Array) -> Array:
-        return (self._center + self._size * point).round(4 - int(np.log10(self._size)))
+    def _shown(self, point: Array) -> str:
+        return show((self._center + self._size * point).round(4 - int(np.log10(self._size))))
 
     def _report(
         self, parts: Parts, spaces: Spaces, chosen: list[int], inside: Array | None, notes: Notes
     ) -> None:
         note = f"Found the air among {counted(len(parts.flat), 'part')}"
-        if others := len(spaces.solids) - len(chosen):
-            note += f", and left out {counted(others, 'other enclosed space')}"
+        volumes = spaces.volumes * self._size**3
+        if len(rows := np.delete(np.arange(len(volumes)), chosen)):
+            listed = self._listed("one with a volume", volumes[rows], spaces.centers[rows], ".3g")
+            note += f", and left out {counted(len(rows), 'other enclosed space')}: {listed}"
         notes.repairs.append(f"{note}.")
         if self._weld:
             notes.repairs.append(f"Closed any gaps of up to {self._weld * self._size:g}.")
         if inside is not None:
             return
         if len(lost := np.flatnonzero(choosing.outside_parts(parts, spaces)[parts.part])):
-            where = show(self._rounded(parts.points[parts.triangles[lost[0]]].mean(axis=0)))
+            where = self._shown(parts.points[parts.triangles[lost[0]]].mean(axis=0))
             notes.warnings.append(
                 f"A sheet at {where} lies outside the room, and was left out. Move it into the "
                 "room, or give weld= if it is meant to lie on a wall."
             )
-        air, beyond = spaces.volumes[chosen].sum(), choosing.volume_beyond(spaces, chosen)
-        if beyond > _ANOTHER_ROOM * air:
+        if len(rows := choosing.doubtful_spaces(parts, spaces, chosen)):
+            listed = self._listed(
+                "a space with a volume", volumes[rows], spaces.centers[rows], ".3g"
+            )
             notes.warnings.append(
-                f"The largest enclosed space, of volume {air * self._size**3:.3g}, was taken as "
-                f"the air, and a volume of {beyond * self._size**3:.3g} beside it as solid. Give "
-                "inside= a point in the air to choose. If both are air, draw them as one surface."
+                f"A volume of {volumes[chosen].sum():.3g} was taken as the air, and what lies "
+                f"beside it as solid: {listed}. Give inside= a point in the air to choose. If both "
+                "are air, draw them as one surface."
             )
 
 
