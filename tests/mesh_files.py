@@ -48,6 +48,10 @@ def areas(domain):
     return {key: round(group.area, 9) for key, group in domain.groups.items()}
 
 
+def volumes(domain):
+    return {key: round(group.volume, 9) for key, group in domain.volumes.items()}
+
+
 def volume_groups(path):
     """Return the number of cells in each volume group."""
     return {v.name or v.number: sum(map(len, v.cells)) for v in read_mesh(path).volumes}

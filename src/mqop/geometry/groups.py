@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import TypeVar
 
+import numpy as np
+
 from mqop._base.checks import Array
 from mqop._base.errors import suggest
 
@@ -56,7 +58,8 @@ def parts(groups: Sequence[Labelled]) -> list[bool]:
 class GroupTable(Mapping[str | int, AnyGroup]):
     """Groups, listed by name, or by number where they have no name of their own.
 
-    Any name or number finds its group, even if that is a part, which is not listed.
+    Any name or number finds its group, even if that is not listed: a part, or a full name such as
+    ``Air-1.Inlet`` that has the same members as ``Inlet``.
     """
 
     def __init__(self, members: Sequence[tuple[AnyGroup, Array]]) -> None:
@@ -64,8 +67,10 @@ class GroupTable(Mapping[str | int, AnyGroup]):
         self._listed: dict[str | int, AnyGroup] = {}
         self._named: dict[str, AnyGroup] = {g.name: g for g in groups if g.name}
         self.numbered: dict[int, AnyGroup] = {g.number: g for g in groups if g.number is not None}
-        for group, part in zip(groups, parts(groups), strict=True):
-            if not part:
+        by_name = {group.name: indices for group, indices in reversed(members)}
+        for (group, indices), part in zip(members, parts(groups), strict=True):
+            short = (group.name or "").partition(".")[2] if group.number is None else ""
+            if not part and not (short in by_name and np.array_equal(by_name[short], indices)):
                 name = None if group.name in self._listed else group.name
                 self._listed[name or group.number or 0] = group
 

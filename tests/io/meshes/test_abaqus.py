@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from mesh_files import areas, numbered, read, rows, volume_groups, written
+from mesh_files import areas, numbered, read, rows, volume_groups, volumes, written
 from solids import HEXAHEDRON
 
 from mqop import InputError, read_domain
@@ -32,7 +32,7 @@ def test_abaqus_assembly_with_acoustic_elements(tmp_path):
     )
     domain = read_domain(written(tmp_path, "a.inp", text))
     assert np.allclose(domain.bounds, [[-1, 0, 0], [1, 2, 3]])
-    assert areas(domain) == {"Inlet": 6, "floor": 4}
+    assert areas(domain) == {"Inlet": 6, "floor": 4, "a.floor": 2, "b.floor": 2}
     inlet = domain.surface.triangles[domain.group_faces("Inlet")]
     assert np.allclose(domain.surface.vertices[inlet, 0], -1)
 
@@ -113,7 +113,7 @@ def test_surfaces_and_sets_of_an_assembly(tmp_path):
     domain = deck(tmp_path, text + "*END ASSEMBLY\n")
     assert np.allclose(domain.bounds[:, 2], [4, 6])
     assert areas(domain) == {"Skin": 5, "Between": 1, "Lid": 1, "Union": 6, "Top": 5}
-    assert volume_groups(tmp_path / "a.inp") == {"AIR": 1, "Both, of them": 2, "Foam": 1}
+    assert volumes(domain) == {"AIR": 1, "Both, of them": 2, "Foam": 1}
 
 
 @pytest.mark.parametrize(

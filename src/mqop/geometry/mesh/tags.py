@@ -1,6 +1,7 @@
 """Find the faces of a domain that a file's groups name."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,14 +17,10 @@ from mqop.geometry.wording import counted
 def renumbered(tags: Sequence[Tag], renumber: Array) -> list[Tag]:
     """Return the tags on new point numbers, each with one ``(m, 4)`` array of `face_keys`."""
     result = []
-    for tag in tags:
-        corners = [
-            np.pad(renumber[faces], ((0, 0), (0, 4 - faces.shape[1])), constant_values=-1)
-            for faces in tag.faces
-        ]
+    for tag in (tag.on(renumber) for tag in tags):
+        corners = [np.pad(f, ((0, 0), (0, 4 - f.shape[1])), constant_values=-1) for f in tag.faces]
         keys = face_keys(np.concatenate([np.empty((0, 4), np.intp), *corners]))
-        nodes = None if tag.nodes is None else renumber[tag.nodes]
-        result.append(Tag(tag.name, tag.number, [keys], nodes))
+        result.append(replace(tag, faces=[keys]))
     return result
 
 
@@ -64,7 +61,8 @@ def tagged_polygons(tags: Sequence[Tag], polygons: Array) -> list[Array]:
         stop = start + len(tag.faces[0])
         wanted, start = np.unique(first[start:stop]), stop
         if tag.nodes is not None:
-            wanted = np.unique(first[: len(polygons)][spanned(tag.nodes, polygons[:, :4])])
+            held = np.any([spanned(nodes, polygons[:, :4]) for nodes in tag.node_sets], axis=0)
+            wanted = np.unique(first[: len(polygons)][held])
         found.append(np.where(wanted < len(polygons), wanted, -1))
     return found
 

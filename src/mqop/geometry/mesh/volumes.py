@@ -67,8 +67,7 @@ def volume_domain(
     if not len(faces.outer):
         raise InputError("its cells have no outer faces. Mesh the volume again.")
     outer = faces.polygons(faces.outer)
-    on_boundary = tagged_polygons(tags, outer)
-    tags = [_as_faces(tag, found, faces) for tag, found in zip(tags, on_boundary, strict=True)]
+    tags = [_as_faces(tag, faces) for tag in tags]
     region = classes(faces.cell_count, [tag.cells[0] for tag in volumes])
     named = _named_pairs(tags, faces)
     slit = faces.split_in(cells.unwelded)
@@ -100,10 +99,7 @@ def volume_domain(
     elif region.any():
         partition = Partition(None, np.empty(0, bool), np.empty((0, 2), np.intp), regions)
 
-    members = tagged_polygons(tags, polygons) if len(pairs) else on_boundary
-    for index, tag in enumerate(tags):
-        if tag.nodes is not None:
-            members[index] = on_boundary[index]
+    members = tagged_polygons(tags, polygons)
     groups = face_groups(tags, members, parents[np.r_[rows, inner_rows]], areas, notes)
     volume_groups = _volume_groups(volumes, region, surface, partition)
     return MeshDomain(surface, groups, notes.repairs, (points, blocks), partition, volume_groups)
@@ -130,14 +126,18 @@ def connected_cells(points: Array, cells: Cells, slits: bool, point: Array) -> A
     return body == angles.argmax()
 
 
-def _as_faces(tag: Tag, on_boundary: Array, faces: CellFaces) -> Tag:
-    """Return a node set as faces if it spans a surface inside the volume, and else unchanged."""
-    if tag.nodes is None or len(on_boundary):
+def _as_faces(tag: Tag, faces: CellFaces) -> Tag:
+    """Return node sets as the outer faces that each spans, or else as its surface in the volume."""
+    if tag.nodes is None:
         return tag
-    if any(spanned(tag.nodes, cells).any() for _, cells in faces.blocks):
-        return tag
-    keys = faces.keys[faces.pairs[:, 0]]
-    return Tag(tag.name, tag.number, [keys[spanned(tag.nodes, keys)]])
+    outer, found = faces.keys[faces.outer], []
+    outer = outer[spanned(tag.nodes, outer)]
+    for nodes in tag.node_sets:
+        found.append(outer[spanned(nodes, outer)])
+        if not len(found[-1]) and not any(spanned(nodes, rows).any() for _, rows in faces.blocks):
+            inner = faces.keys[faces.pairs[:, 0]]
+            found.append(inner[spanned(nodes, inner)])
+    return Tag(tag.name, tag.number, [np.concatenate(found)])
 
 
 def _named_pairs(tags: Sequence[Tag], faces: CellFaces) -> Array:

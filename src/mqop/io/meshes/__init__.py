@@ -10,6 +10,7 @@ import gzip
 import lzma
 import re
 import tempfile
+import warnings
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -17,12 +18,14 @@ from xml.etree.ElementTree import ParseError
 
 import numpy as np
 
-from mqop._base.errors import InputError, suggest
+from mqop._base.errors import InputError, InputWarning, suggest
 from mqop._base.text import LARGEST_TEXT, read_text
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.io.meshes.abaqus import read_abaqus
 from mqop.io.meshes.cgns import read_cgns
+from mqop.io.meshes.contacts import with_shells_attached
 from mqop.io.meshes.exodus import read_exodus
+from mqop.io.meshes.fluent import read_fluent
 from mqop.io.meshes.gmsh import read_gmsh
 from mqop.io.meshes.listings import read_dolfin, read_kratos, read_su2, read_tetgen
 from mqop.io.meshes.med import read_med
@@ -33,7 +36,7 @@ from mqop.io.meshes.others import read_avs, read_flac3d, read_tecplot, read_with
 from mqop.io.meshes.permas import read_permas
 from mqop.io.meshes.ply import read_ply
 from mqop.io.meshes.refusals import damaged, unsupported
-from mqop.io.meshes.scanning import MOST_EXPANSION
+from mqop.io.meshes.scanning import MOST_EXPANSION, read_data
 from mqop.io.meshes.step import read_step
 from mqop.io.meshes.surfaces import read_obj, read_off, read_stl, read_wkt
 from mqop.io.meshes.vtk.legacy import read_vtk
@@ -94,6 +97,7 @@ _READERS: dict[str, Callable[[Path], Mesh]] = {
         ".cgns": read_cgns,
         ".post .dato": read_permas,
         ".dat": _read_dat,
+        ".cas": lambda path: read_fluent(read_data(path)),
         ".su2": read_su2,
         ".ele .node": read_tetgen,
         ".mdpa": read_kratos,
@@ -122,11 +126,11 @@ def _reader_for(path: Path) -> Callable[[Path], Mesh]:
 
 
 def read_mesh(path: Path) -> Mesh:
-    """Read the points, cells and groups of a file, in silence."""
+    """Read the points, cells and groups of a file, and warn of what the reader doubts."""
     try:
         # Coordinates that are not finite are reported once the mesh is complete.
         with np.errstate(all="ignore"):
-            return _reader_for(path)(path)
+            mesh = with_shells_attached(_reader_for(path)(path))
     except InputError:
         raise
     except (
@@ -139,3 +143,6 @@ def read_mesh(path: Path) -> Mesh:
         lzma.LZMAError,
     ) as error:
         raise damaged(f"{error!s:.100}") from error
+    for message in mesh.warnings:
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return mesh

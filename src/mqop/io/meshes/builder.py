@@ -1,7 +1,7 @@
 """Collect cells and groups under a file's own numbering, and make a `Mesh` of them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -90,16 +90,19 @@ class MeshBuilder:
     ----------
     names
         The names of the cells' labels, by ``(dimension, label)``.
+    warnings
+        Doubts about the file, for the user.
     """
 
     def __init__(self, *, guessed: bool = False) -> None:
         self._guessed = guessed
         self.names: dict[tuple[int, int], str] = {}
+        self.warnings: list[str] = []
         self._count = 0
         self._blocks: dict[tuple[str, int], list[tuple[Array, Array, Array]]] = defaultdict(list)
         self._sets: list[tuple[str | None, int | None, Array]] = []
         self._faces: list[tuple[str | None, int | None, Array]] = []
-        self._node_sets: list[tuple[str | None, int | None, Array]] = []
+        self._node_sets: list[tuple[str | None, int | None, Array, bool]] = []
 
     def add(
         self, kind: str, nodes: Array, *, ids: Array | None = None, labels: Array | int = 0
@@ -138,9 +141,22 @@ class MeshBuilder:
         """Make a group of faces that are not cells themselves, from their corner nodes."""
         self._faces.append((name or None, number, whole(corners)))
 
-    def add_nodes(self, name: str | None, nodes: Array, number: int | None = None) -> None:
-        """Make a group of the faces between these nodes, unless cells or faces have its name."""
-        self._node_sets.append((name or None, number, whole(nodes)))
+    def add_nodes(
+        self, name: str | None, nodes: Array, number: int | None = None, *, twin: bool = True
+    ) -> None:
+        """Make a group of the faces between the nodes of one whole set, unless faces have its name.
+
+        `twin` says that a set with the name of a volume group merely lists that group's nodes.
+        """
+        self._node_sets.append((name or None, number, whole(nodes), twin))
+
+    def warn_of_structure(self, parts: Sequence[str]) -> None:
+        """Warn that the file calls some cells a fluid, but those of these parts a structure."""
+        self.warnings.append(
+            f"Beside its fluid, the file has a solid structure: {', '.join(parts):.200}. mqop has "
+            "no elastic solids, and takes those cells as fluid too. To make the structure a wall, "
+            "export the fluid's elements alone."
+        )
 
     def build(self, points: Array, ids: Array | int = 0, *, single: bool = False) -> Mesh:
         """Return the mesh of ``(n, 3)`` points, given their ids or the id of the first."""
@@ -169,16 +185,22 @@ class MeshBuilder:
             if len(corners):
                 _join(faces, name or number, name, number, corners)
         tags = [Tag(group.name, *part) for group in faces.values() for part in group.with_parts()]
+        tags += self._node_tags(node_ids, tags, {volume.name for volume in volumes})
+        return Mesh(points, blocks, tags, volumes, single, self.warnings)
 
-        taken = {*faces, *(volume.name for volume in volumes if volume.name)}
-        numbers = {tag.number for tag in tags}
-        nodes: dict[object, _Group] = {}
-        for name, number, members in self._node_sets:
-            if (name or number) not in taken and (name or number not in numbers):
-                members = np.flatnonzero(np.isin(node_ids, members))
-                _join(nodes, name or number, name, None if number in numbers else number, members)
-        tags += [Tag(g.name, g.number, (), np.concatenate(g.members)) for g in nodes.values()]
-        return Mesh(points, blocks, tags, volumes, single)
+    def _node_tags(self, ids: Array, faces: list[Tag], volumes: set[str | None]) -> Iterator[Tag]:
+        taken = {key for tag in faces for key in (tag.name, tag.number)}
+        groups: dict[object, _Group] = {}
+        order = np.argsort(ids, kind="stable")
+        known = ids[order]
+        for name, number, nodes, twin in self._node_sets:
+            if (name or number) not in taken and not (name and twin and name in volumes):
+                members = order[_found(known, nodes)]
+                _join(groups, name or number, name, None if number in taken else number, members)
+        for group in groups.values():
+            for number, sets in group.with_parts():
+                cuts = np.cumsum([len(nodes) for nodes in sets[:-1]]).tolist()
+                yield Tag(group.name, number, (), np.concatenate(sets), cuts)
 
     def _resolved(self, points: Array, node_ids: Array) -> tuple[Blocks, Array, Array]:
         """Return the blocks with indices for nodes, and every cell's id and label in that order."""
@@ -213,10 +235,8 @@ class MeshBuilder:
             cells = cells[np.argsort(ids[cells], kind="stable")]
             known = ids[cells]
             for name, set_number, wanted in self._sets:
-                wanted = distinct(wanted)
-                low, high = (np.searchsorted(known, wanted, side) for side in ("left", "right"))
                 # The triangles of a polygon share its id.
-                if len(found := ranges(low, high - low)):
+                if len(found := _found(known, wanted)):
                     _join(groups, (dimension, name or set_number), name, set_number, cells[found])
         return groups
 
@@ -225,6 +245,13 @@ def _join(groups: dict, key: object, name: str | None, number: int | None, membe
     group = groups.setdefault(key, _Group(name))
     group.numbers.append(number)
     group.members.append(members)
+
+
+def _found(known: Array, wanted: Array) -> Array:
+    """Return every position in sorted ids at which a wanted one stands."""
+    wanted = distinct(wanted)
+    low, high = (np.searchsorted(known, wanted, side) for side in ("left", "right"))
+    return ranges(low, high - low)
 
 
 def _by_block(cells: Array, starts: Array) -> list[Array]:

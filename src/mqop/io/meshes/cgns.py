@@ -1,6 +1,8 @@
 """CGNS in HDF5, with unstructured and structured zones."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from mqop.geometry.mesh.assembly import MOST_CELLS, Mesh
 from mqop.geometry.mesh.cells import VOLUME_TYPES
 from mqop.io.meshes.builder import WIDTHS, MeshBuilder, grid_cells, grouped
 from mqop.io.meshes.checked import entry, record_starts
+from mqop.io.meshes.contacts import joined
 from mqop.io.meshes.hdf import opened, values
 from mqop.io.meshes.refusals import unsupported, unsupported_cells
 from mqop.io.meshes.scanning import as_name, whole
@@ -25,8 +28,19 @@ _TETRA, _MIXED = 10, 20
 _POLYHEDRA = {22: "NGON_n", 23: "NFACE_n"}
 # Each zone's elements are numbered from a multiple of this.
 _ZONE_STEP = 2**40
+_SELECTIONS = ("PointList", "PointRange", "ElementList", "ElementRange")
 
 Families = dict[str, list[str]]
+
+
+@dataclass(frozen=True)
+class _Zone:
+    """A zone's counts of points along its indices, and its place in the numbering of all zones."""
+
+    shape: tuple[int, ...]
+    first_node: int
+    first_cell: int
+    elements: list[tuple[Array, Array]] = field(default_factory=list)  # their ids, and their nodes
 
 
 def read_cgns(path: Path) -> Mesh:
@@ -44,27 +58,29 @@ def read_cgns(path: Path) -> Mesh:
         }
         builder = MeshBuilder()
         points: list[Array] = []
-        for index, (name, zone) in enumerate(zones.items()):
-            first_node, first_cell = sum(map(len, points)), index * _ZONE_STEP
-            coordinates, shape = _coordinates(zone)
+        placed: dict[str, _Zone] = {}
+        for index, (name, node) in enumerate(zones.items()):
+            coordinates, shape = _coordinates(node)
+            zone = placed[name] = _Zone(shape, sum(map(len, points)), index * _ZONE_STEP)
             points.append(coordinates)
+            if len(shape) == 2:
+                raise unsupported("a structured surface", "Export it as an unstructured zone.")
+            named = _conditions(builder, node, zone, families)
             if len(shape) > 1:
-                if len(shape) < 3:
-                    raise unsupported("a structured surface", "Export it as an unstructured zone.")
-                cells = grid_cells(shape) + first_node + 1
-                ids = builder.add("hexahedron", cells, ids=first_cell + np.arange(len(cells)))
-                _structured_conditions(builder, zone, families, shape, first_node + 1)
-                builder.add_set(_names(zone, name, families)[0], ids)
+                cells = grid_cells(shape) + zone.first_node + 1
+                ids = builder.add("hexahedron", cells, ids=zone.first_cell + np.arange(len(cells)))
+                builder.add_set(_names(node, name, families)[0], ids)
                 continue
-            sections = _children(zone, "Elements_t") or {"": zone["GridElements"]}
-            named = _conditions(builder, zone, families, first_node, first_cell)
+            sections = _children(node, "Elements_t") or {"": node["GridElements"]}
             for key, section in sections.items():
                 for kind, nodes, ids in _elements(section):
-                    ids = builder.add(kind, nodes + first_node, ids=ids + first_cell)
+                    zone.elements.append((ids, nodes))
+                    ids = builder.add(kind, nodes + zone.first_node, ids=ids + zone.first_cell)
                     if key and not np.isin(ids, named).all():
-                        by_zone = kind in VOLUME_TYPES and (len(zones) > 1 or "FamilyName" in zone)
-                        builder.add_set(_names(zone, name, families)[0] if by_zone else key, ids)
-    return builder.build(np.concatenate(points), 1)
+                        by_zone = kind in VOLUME_TYPES and (len(zones) > 1 or "FamilyName" in node)
+                        builder.add_set(_names(node, name, families)[0] if by_zone else key, ids)
+        joints = [nodes for name in zones for nodes in _joints(zones[name], placed[name], placed)]
+    return joined(builder.build(np.concatenate(points), 1), [nodes - 1 for nodes in joints])
 
 
 def _children(node: Any, label: str) -> dict[str, Any]:
@@ -128,40 +144,99 @@ def _elements(section: Any) -> Iterator[tuple[str, Array, Array]]:
         yield kind, nodes[starts[chosen, None] + 1 + np.arange(width)], ids[chosen]
 
 
-def _boundaries(zone: Any) -> dict[str, Any]:
-    return _children(zone["ZoneBC"], "BC_t") if "ZoneBC" in zone else {}
+def _location(node: Any) -> str:
+    return _text(node["GridLocation"]) if "GridLocation" in node else "Vertex"
 
 
-def _conditions(
-    builder: MeshBuilder, zone: Any, families: Families, first_node: int, first_cell: int
-) -> Array:
+def _conditions(builder: MeshBuilder, parent: Any, zone: _Zone, families: Families) -> Array:
     """Add a group for each boundary condition and region, and return the elements in them."""
-    named = [np.empty(0, np.int64)]
-    for name, node in (_boundaries(zone) | _children(zone, "ZoneSubRegion_t")).items():
-        location = _text(node["GridLocation"]) if "GridLocation" in node else "Vertex"
-        for key in {"PointList", "PointRange", "ElementList", "ElementRange"} & set(node):
-            members = whole(values(node[key][" data"]).ravel())
-            if key.endswith("Range"):
-                if entry(members, 1) - members[0] > MOST_CELLS:
-                    raise ValueError(f"the range of {name} is longer than any mesh")
-                members = np.arange(members[0], members[1] + 1)
+    named, structured = [np.empty(0, np.int64)], len(zone.shape) > 1
+    nodes = _children(parent["ZoneBC"], "BC_t") if "ZoneBC" in parent else {}
+    for name, node in (
+        nodes | ({} if structured else _children(parent, "ZoneSubRegion_t"))
+    ).items():
+        for key in (key for key in _SELECTIONS[: 2 if structured else 4] if key in node):
+            by_nodes = structured or (_location(node) == "Vertex" and key.startswith("Point"))
+            members = _nodes(node, key, zone) if by_nodes else _listed(node, key) + zone.first_cell
+            if not len(members) and structured:
+                builder.warnings.append(
+                    f"The boundary condition {name!r} gives no group, since its indices do not "
+                    "tell which side of the zone it is on. Export it by vertices."
+                )
             for label in _names(node, name, families):
-                if location == "Vertex" and key.startswith("Point"):
-                    builder.add_nodes(label, members + first_node)
+                if by_nodes:
+                    builder.add_nodes(label, members, twin=False)
                 else:
-                    named.append(members + first_cell)
-                    builder.add_set(label, named[-1])
+                    named.append(members)
+                    builder.add_set(label, members)
     return np.concatenate(named)
 
 
-def _structured_conditions(
-    builder: MeshBuilder, zone: Any, families: Families, shape: tuple[int, ...], first: int
-) -> None:
-    grid = first + np.arange(np.prod(shape)).reshape(shape, order="F")
-    for name, node in _boundaries(zone).items():
-        location = _text(node["GridLocation"]) if "GridLocation" in node else "Vertex"
-        if "PointRange" in node and location == "Vertex":
-            low, high = np.sort(values(node["PointRange"][" data"]).reshape(2, 3), axis=0)
-            nodes = grid[tuple(map(slice, low - 1, high))].ravel()
-            for label in _names(node, name, families):
-                builder.add_nodes(label, nodes)
+def _joints(parent: Any, zone: _Zone, zones: dict[str, _Zone]) -> Iterator[Array]:
+    """Yield the nodes on both sides of each connection between zones."""
+    for links in _children(parent, "ZoneGridConnectivity_t").values():
+        general = _children(links, "GridConnectivity_t").values()
+        abutting = [
+            link
+            for link in general
+            if "GridConnectivityType" in link and _text(link["GridConnectivityType"]) != "Overset"
+        ]
+        for link in [*_children(links, "GridConnectivity1to1_t").values(), *abutting]:
+            donor = zones.get(_text(link).rpartition("/")[2])
+            for side, suffix in ((zone, ""), (donor, "Donor")):
+                for key in (f"PointList{suffix}", f"PointRange{suffix}"):
+                    if side and key in link:
+                        yield _nodes(link, key, side)
+
+
+def _listed(node: Any, key: str) -> Array:
+    """Return the numbers in a list or a range of an unstructured zone."""
+    members = whole(values(node[key][" data"]).ravel())
+    if "Range" not in key:
+        return members
+    if entry(members, 1) - members[0] > MOST_CELLS:
+        raise ValueError(f"a {key} is longer than any mesh")
+    return np.arange(members[0], members[1] + 1)
+
+
+def _nodes(node: Any, key: str, zone: _Zone) -> Array:
+    """Return the nodes of the points or faces in a list or a range, counted from 1 in all zones."""
+    location = _location(node) if key.startswith("Point") else "FaceCenter"
+    if len(zone.shape) == 1:
+        members = _listed(node, key)
+        if location != "Vertex":
+            held = [nodes[np.isin(ids, members)].ravel() for ids, nodes in zone.elements]
+            members = np.concatenate([members[:0], *held])
+        return members + zone.first_node
+    shape, indices = np.array(zone.shape), whole(values(node[key][" data"])).reshape(-1, 3) - 1
+    if not len(indices) or indices.min() < 0:
+        raise ValueError(f"a {key} is empty or lies outside its zone")
+    low, high, along = indices.min(axis=0), indices.max(axis=0), np.zeros(3, int)
+    if location != "Vertex":
+        if (normal := _normal_axis(node, location, low, high, shape)) is None:
+            return np.empty(0, np.int64)
+        # Along the faces the indices count cells, though some writers count points all the same.
+        along += (np.arange(3) != normal) & (np.delete(high < shape - 1, normal).all())
+        if location == "CellCenter" and low[normal] > 0:
+            indices[:, normal] = low[normal] = high[normal] = shape[normal] - 1
+    if "Range" in key:
+        found = np.ix_(*map(np.arange, low, np.minimum(high + along + 1, shape)))
+    else:
+        steps = np.array([*product(*(range(step + 1) for step in along))])
+        found = tuple((indices[:, None] + steps).reshape(-1, 3).T)
+    return np.ravel_multi_index(found, zone.shape, order="F").ravel() + zone.first_node + 1
+
+
+def _normal_axis(node: Any, location: str, low: Array, high: Array, shape: Array) -> int | None:
+    """Return the index that is constant on a structured zone's faces, if only one can be."""
+    if location[0] in "IJK":
+        return "IJK".index(location[0])
+    if "InwardNormalIndex" in node:
+        return int(np.abs(values(node["InwardNormalIndex"][" data"])).argmax())
+    last = shape - 1 - (location == "CellCenter")
+    at_end = (low == high) & ((low == 0) | (low >= last))
+    # In a zone that is one cell thick, that cell's index is constant on the sides too.
+    for axes in (at_end & (low == shape - 1), at_end, at_end & (shape > 2)):
+        if axes.sum() == 1:
+            return int(axes.argmax())
+    return None

@@ -1,11 +1,13 @@
 """Exodus II, as Cubit and the SEACAS tools write it."""
 
 import math
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mqop._base.checks import Array
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.geometry.mesh.cells import corner_count
 from mqop.io.meshes.builder import MeshBuilder, cell_type
@@ -51,6 +53,8 @@ def read_exodus(path: Path) -> Mesh:
             points = np.column_stack([values(variables[name]) for name in axes])
         builder, blocks = MeshBuilder(), []
         side_sets = _entities(variables, "ss", "elem_ss")
+        # The corners of the faces that each name and number stands for.
+        taken: dict[str | int | None, list[Array]] = defaultdict(list)
         for index, name, number in _entities(variables, "eb", "connect"):
             variable = entry(variables, f"connect{index}")
             nodes = values(variable)
@@ -60,7 +64,9 @@ def read_exodus(path: Path) -> Mesh:
                 builder.add_set(name or f"block {number}", ids)
             else:
                 builder.add_set(name, ids, number)
-            blocks.append((shape, ids, nodes))
+            blocks.append((shape, ids, nodes[:, : corner_count(shape) if shape in _SIDES else 0]))
+            for key in (name, number) if shape in ("triangle", "quad") else ():
+                taken[key].append(blocks[-1][2].ravel())
         for index, name, number in side_sets:
             cells = values(entry(variables, f"elem_ss{index}")).ravel()
             sides = values(entry(variables, f"side_ss{index}")).reshape(len(cells))
@@ -68,9 +74,21 @@ def read_exodus(path: Path) -> Mesh:
                 rows = cells.astype(np.int64) - 1 - ids[:1].sum()
                 for side, corners in enumerate(_SIDES.get(shape, "").split(), 1):
                     chosen = rows[(sides == side) & (rows >= 0) & (rows < len(ids))]
-                    builder.add_faces(name, nodes[chosen][:, [*map(int, corners)]], number)
+                    builder.add_faces(name, faces := nodes[chosen][:, [*map(int, corners)]], number)
+                    for key in (name, number) if len(faces) else ():
+                        taken[key].append(faces.ravel())
         for index, name, number in _entities(variables, "ns", "node_ns"):
-            builder.add_nodes(name, values(entry(variables, f"node_ns{index}")), number)
+            nodes = values(entry(variables, f"node_ns{index}"))
+            if name and name in taken:
+                held = np.concatenate([cells[np.isin(cells, nodes)] for *_, cells in blocks])
+                if not len(np.setxor1d(held, np.concatenate(taken[name]))):
+                    continue
+                builder.warnings.append(
+                    f"A set of faces and a different node set are both named {name!r}. That name "
+                    f"selects the set of faces, and 'node set {number}' selects the other."
+                )
+            label = f"node set {number}" if (name or number) in taken else name
+            builder.add_nodes(label, nodes, number, twin=False)
     return builder.build(points, 1)
 
 

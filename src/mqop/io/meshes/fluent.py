@@ -1,4 +1,4 @@
-"""Ansys Fluent meshes, as text or binary.
+"""Ansys Fluent meshes and case files, as text or binary.
 
 Fluent lists the faces of a mesh with the cells on their two sides, whatever the cells' shapes. So
 the walls are read as a surface: the faces with a cell on one side only, and the walls inside.
@@ -16,6 +16,7 @@ from mqop.io.meshes.scanning import Rows, Scanner, as_name, numbers
 
 _SECTION = re.compile(rb"\(\s*(|20|30)(1[023])\s*\(([\s\da-fA-F]+)\)\s*(\()?")
 _ZONE = re.compile(rb"\((?:39|45)\s*\((\d+)\s+\S+\s+([^\s()]+)")
+_SETTING = re.compile(rb"\([a-z][\w/?<>*+.-]+ ")
 _CELLS = {1: "triangle", 2: "tetra", 3: "quad", 4: "hexahedron", 5: "pyramid", 6: "wedge"}
 _WALL, _PARENT = 3, 31
 
@@ -27,6 +28,9 @@ def read_fluent(data: bytes) -> Mesh:
     position, single, lacking = 0, False, 0
     while match := _SECTION.search(data, position):
         position = match.end()
+        # A case file lists its settings a line each, as in (name value), and a value may be a list.
+        if _SETTING.match(data, data.rfind(b"\n", 0, match.start()) + 1):
+            continue
         zone, first, last, kind, form = [int(word, 16) for word in (*match[3].split(), b"3")][:5]
         if match[2] == b"13":
             # Zone 0 announces all the faces, which the other zones then list.
@@ -82,4 +86,6 @@ def _add_faces(builder: MeshBuilder, faces: Rows, zone: int, wall: bool) -> None
     for size, chosen in grouped(faces.sizes):
         table = faces[chosen].columns(0, size)
         kept = wall | (table[:, -2:] == 0).any(axis=1)
-        builder.add("polygon", table[kept, :-2], labels=zone)
+        # A face's normal points to its first cell.
+        corners = np.where(table[:, -1:] == 0, table[:, -3::-1], table[:, :-2])
+        builder.add("polygon", corners[kept], labels=zone)

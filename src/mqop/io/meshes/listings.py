@@ -123,12 +123,15 @@ def read_kratos(path: Path) -> Mesh:
 
 
 def _kratos_type(name: str, size: int, block: str) -> str:
-    if size < 3 or re.search(r"Line|Beam|Truss|Cable", name):
+    """Tell a type by its number of nodes and by whole words of its name: Linear is no Line."""
+    words = set(re.findall(r"[23]D|[A-Z][a-z]+", re.sub("FreeSurface|SurfaceTension", "", name)))
+    if size < 3 or (size < 6 and words & {"Line", "Beam", "Truss", "Cable"}):
         return "line"
     for letters, shape in _KRATOS_SHAPES.items():
         if letters in name:
             return cell_type(shape, size, name)
-    flat = block == "Conditions" or re.search(r"Shell|Membrane|Surface|2D", name)
+    thin = words & {"Shell", "Membrane", "Plate", "Surface"} and "SolidShell" not in name
+    flat = block == "Conditions" or thin or "2D" in words
     kinds = SHELLS if (flat and "Hexahedr" not in name) or size in (3, 9) else SOLIDS
     if size not in kinds:
         raise unsupported_cells(name)

@@ -50,9 +50,10 @@ def read_med(path: Path) -> Mesh:
                 if family and not groups:
                     builder.add_set(None, ids[chosen], family)
         groups = _groups(families.get("NOEUD", {}))
-        for family, chosen in grouped(values(step["NOE/FAM"]).ravel() if groups else np.empty(0)):
-            for group in groups.get(family, []):
-                builder.add_nodes(group, chosen + 1)
+        members = values(step["NOE/FAM"]).ravel() if groups else np.empty(0)
+        for group in dict.fromkeys(name for key in sorted(groups) for name in groups[key]):
+            held = [family for family, names in groups.items() if group in names]
+            builder.add_nodes(group, np.flatnonzero(np.isin(members, held)) + 1)
     return builder.build(points, 1)
 
 

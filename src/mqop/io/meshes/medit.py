@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mqop._base.checks import Array
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.io.meshes.builder import NODE_COUNTS, MeshBuilder
 from mqop.io.meshes.checked import entry
@@ -26,12 +27,22 @@ _CELLS = {
     "prismsp2": (86, "wedge18"),
     "pyramidsp2": (87, "pyramid14"),
 }
+# A table such as TetrahedraP2Ordering gives each node's place in the cell. These are its code in a
+# binary file, and the places of the corners.
+_ORDERINGS = {
+    "triangle6": (129, "200 020 002"),
+    "quad9": (131, "00 20 22 02"),
+    "tetra10": (133, "2000 0200 0020 0002"),
+    "pyramid14": (135, "000 200 220 020 002"),
+    "wedge18": (137, "2000 0200 0020 2002 0202 0022"),
+    "hexahedron27": (139, "000 200 220 020 002 202 222 022"),
+}
 _SYNONYMS = {"pentahedra": "prisms", "hexaedra": "hexahedra", "tetraedra": "tetrahedra"}
 _DIMENSION, _VERTICES, _END = 3, 4, 54
 _OTHER_CODES = {46: "Polyhedra", 47: "Polygons"} | dict.fromkeys(
     [*range(88, 92), *range(96, 104)], "P3, P4, Q3 or Q4"
 )
-_OTHER_CELLS = re.compile(r"(?!edges)[a-z]+[pq][34]|poly(gons|hedra)|\w+ordering", re.IGNORECASE)
+_OTHER_CELLS = re.compile(r"(?!edges)[a-z]+[pq][34]|poly(gons|hedra)", re.IGNORECASE)
 # A word, but not the exponent of a number.
 _KEYWORD = re.compile(rb"([A-Za-z](?<!\S.)\w*)(?<!nan)(?<!inf)\b")
 
@@ -44,7 +55,7 @@ def read_medit(path: Path) -> Mesh:
     if data.startswith(b"MFEM"):
         raise unsupported("the format of MFEM", "Save the mesh as VTK or Gmsh.")
     parts = _KEYWORD.split(re.sub(rb"#.*", b"", data))
-    builder, dimension, points, keyword = MeshBuilder(), 3, None, ""
+    blocks, orderings, dimension, points, keyword = [], {}, 3, None, ""
     for word, body in zip(map(bytes.decode, parts[1::2]), parts[2::2], strict=True):
         keyword = _SYNONYMS.get(word.lower(), word.lower())
         if keyword == "end":
@@ -61,12 +72,14 @@ def read_medit(path: Path) -> Mesh:
             if keyword == "vertices":
                 points = table[:, :-1]
             else:
-                builder.add(_CELLS[keyword][1], table[:, :-1], labels=whole(table[:, -1]))
+                blocks.append((_CELLS[keyword][1], table[:, :-1], whole(table[:, -1])))
+        elif (cells := keyword.removesuffix("ordering")) in _CELLS:
+            orderings[_CELLS[cells][1]] = whole(numbers(body))[1:]
         elif _OTHER_CELLS.fullmatch(keyword):
             raise unsupported_cells(word)
     if points is None:
         raise ValueError("it has no Vertices")
-    mesh = builder.build(points, 1)
+    mesh = _builder(blocks, orderings).build(points, 1)
     if keyword != "end":
         check_unterminated(mesh, "a line that holds End")
     return mesh
@@ -77,7 +90,8 @@ def _read_binary(data: bytes, order: str) -> Mesh:
     version = scanner.integer("i4")
     real, whole_type = "f4" if version == 1 else "f8", "i8" if version > 3 else "i4"
     kinds = dict(_CELLS.values())
-    builder, dimension, points = MeshBuilder(), 3, np.empty((0, 3))
+    ordered = {code: (kind, len(text.split()[0])) for kind, (code, text) in _ORDERINGS.items()}
+    blocks, orderings, dimension, points = [], {}, 3, np.empty((0, 3))
     while (code := scanner.integer("i4")) != _END:
         following = scanner.integer("i8" if version > 2 else "i4")
         if code == _DIMENSION:
@@ -89,11 +103,26 @@ def _read_binary(data: bytes, order: str) -> Mesh:
         elif code in kinds:
             fields = (whole_type, NODE_COUNTS[kinds[code]]), (whole_type, 1)
             cells, labels = scanner.table(scanner.integer(whole_type), *fields)
-            builder.add(kinds[code], cells, labels=labels[:, 0])
+            blocks.append((kinds[code], cells, labels[:, 0]))
+        elif code in ordered:
+            kind, width = ordered[code]
+            orderings[kind] = scanner.take(scanner.integer(whole_type) * width, whole_type)
         elif code in _OTHER_CODES:
             raise unsupported_cells(_OTHER_CODES[code])
         elif scanner.position <= following <= len(data):
             scanner.position = following
         else:
             raise ValueError("a section points outside the file")
-    return builder.build(points, 1, single=version == 1)
+    return _builder(blocks, orderings).build(points, 1, single=version == 1)
+
+
+def _builder(blocks: list[tuple[str, Array, Array]], orderings: dict[str, Array]) -> MeshBuilder:
+    """Add cells with their corners first. Their other nodes are later told by where they lie."""
+    builder = MeshBuilder()
+    for kind, cells, labels in blocks:
+        if kind in orderings and kind in _ORDERINGS:
+            places = ["".join(map(str, row)) for row in orderings[kind].reshape(cells.shape[1], -1)]
+            corners = [places.index(place) for place in _ORDERINGS[kind][1].split()]
+            cells = cells[:, [*corners, *np.setdiff1d(range(len(places)), corners)]]
+        builder.add(kind, cells, labels=labels)
+    return builder

@@ -6,12 +6,14 @@ decoded.
 
 import io
 import re
+import string
 import tempfile
 import threading
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 import numpy as np
 
@@ -21,8 +23,13 @@ from mqop._base.text import read_text
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.geometry.mesh.cells import SURFACE_TYPES, VOLUME_TYPES
 from mqop.io.meshes.builder import MeshBuilder
-from mqop.io.meshes.labels import as_labels, label_name
-from mqop.io.meshes.refusals import check_last_number, check_unterminated, unsupported_cells
+from mqop.io.meshes.labels import as_labels, label_name, with_labels
+from mqop.io.meshes.refusals import (
+    check_last_number,
+    check_unterminated,
+    unsupported,
+    unsupported_cells,
+)
 from mqop.io.meshes.scanning import read_data
 
 # meshio looks a line or two past the end of a complete file, but for ever past that of a cut one.
@@ -31,6 +38,11 @@ _PATIENCE = 100
 _UNLISTED = ("wedge15", "pyramid13")
 _TABLE_LOCK = threading.Lock()
 _FLAC3D_GROUP = re.compile(r"""(?m)^([ZF]GROUP) +["']?([^"'\n]*?)["']?(?: +SLOT(.*))? *$""")
+# What the header of a Tecplot zone may say that has no bearing on its mesh.
+_TECPLOT_EXTRAS = re.compile(
+    r'\b(?:(?:T|AUXDATA\s+\S+?)\s*=\s*"[^"]*"|DT\s*=\s*\([^)]*\)'
+    r"|(?:T|C|STRANDID|SOLUTIONTIME|PARENTZONE)\s*=\s*[^\s,]+)"
+)
 
 
 class _Text(io.StringIO):
@@ -60,7 +72,11 @@ def read_with_meshio(path: Path) -> Mesh:
 def read_avs(path: Path) -> Mesh:
     """Read an AVS UCD file. Its material numbers become groups."""
     text = read_text(path)
-    mesh = _converted([_read("avsucd", _Text(re.sub(r"\n\s*\n", "\n", text)))])
+    lines = re.sub(r"(?m)^[ \t]*(#.*)?\n", "", text).lower()
+    # meshio fails on the data of cells of several types, and only Gmsh's outranks the materials.
+    if "gmsh:physical" not in lines:
+        lines = re.sub(r"\A(\s*\d+\s+\d+).*", r"\1 0 0 0", lines)
+    mesh = _converted([_read("avsucd", _Text(lines))])
     check_last_number(text, mesh)
     return mesh
 
@@ -68,12 +84,30 @@ def read_avs(path: Path) -> Mesh:
 def read_tecplot(path: Path) -> Mesh:
     """Read the finite-element zones of a Tecplot text. Several zones become groups."""
     text = read_text(path)
-    header, *zones = re.split(r"(?im)^[ \t]*(?=ZONE\b)", text)
-    parts = [_read("tecplot", _Text(header + zone)) for zone in zones or [""]]
+    header, *zones = re.split(r"(?im)^[ \t]*(?=ZONE\b)", re.sub(r"(?m)^[ \t]*(#.*)?\n", "", text))
+    if len(set(re.findall(r"(?i)SOLUTIONTIME\s*=\s*([^\s,]+)", text))) > 1:
+        raise unsupported("zones at several times", "Export one step alone.")
+    header = re.sub(r'"([^"\n]*)"', lambda match: f'"{_plain_variable(match[1])}" ', header)
+    parts = [_read("tecplot", _Text(header + _plain_zone(zone))) for zone in zones or [""]]
     titles = [re.search(r'(?i)\bT\s*=\s*"([^"]*)"', zone) for zone in zones]
     mesh = _converted(parts, [title[1] if title else None for title in titles])
     check_last_number(text, mesh)
     return mesh
+
+
+def _plain_variable(name: str) -> str:
+    """Return a Tecplot variable's name as one word, and a coordinate's without its unit."""
+    axis = re.fullmatch(r"(?i)\s*(?:Coordinate)?([XYZ])\s*(?:[(\[].*)?", name)
+    return axis[1].upper() if axis else re.sub(r"[\s,=]+", "_", name)
+
+
+def _plain_zone(zone: str) -> str:
+    """Return a Tecplot zone in the one spelling that meshio reads."""
+    head, body = re.split(r"(?m)^(?=[ \t]*[-+.\d])|\Z", zone, maxsplit=1)
+    head = _TECPLOT_EXTRAS.sub("", head.upper())
+    if "ZONETYPE" in head and "DATAPACKING" not in head:
+        head += " DATAPACKING=BLOCK"
+    return " ".join(head.split()) + "\n" + body.replace(",", " ")
 
 
 def read_flac3d(path: Path) -> Mesh:
@@ -86,10 +120,15 @@ def read_flac3d(path: Path) -> Mesh:
         text = re.sub(
             r"(?m)^[ \t]*(G)RIDPOINT\b|^[ \t]*(Z)ONE\b|^[ \t]*(F)ACE\b", r"\1\2\3", read_text(path)
         )
-        text = _FLAC3D_GROUP.sub(lambda m: f'{m[1]} "{m[2]}" SLOT {m[3] or 1}', text)
+        # It opens the file in the locale's encoding, so the names pass through it as ASCII.
+        text = _FLAC3D_GROUP.sub(
+            lambda m: f'{m[1]} "{quote(m[2])}" SLOT {quote(m[3] or "1", string.punctuation + " ")}',
+            text.replace("\xa0", " "),
+        )
         with tempfile.TemporaryDirectory(prefix="mqop-") as folder:
-            Path(folder, "grid").write_text(text, errors="replace")
+            Path(folder, "grid").write_text(text, "ascii", "replace")
             source = _read("flac3d", str(Path(folder, "grid")))
+        source.cell_sets = {unquote(key): cells for key, cells in source.cell_sets.items()}
         last = text.rstrip().rpartition("\n")[2]
     builder = MeshBuilder()
     for block in source.cells:
@@ -144,10 +183,16 @@ def _with_all_types(read: Callable[[Any], Any], source: str | _Text) -> Any:
 
 
 def _converted(parts: Sequence[Any], titles: Sequence[str | None] = ()) -> Mesh:
+    names = [name for part in parts for name in part.cell_data]
+    return with_labels(names, lambda name: _labelled(parts, titles, name))
+
+
+def _labelled(parts: Sequence[Any], titles: Sequence[str | None], labelled_by: str | None) -> Mesh:
     builder = MeshBuilder(guessed=True)
     points: list[Array] = []
     for index, part in enumerate(parts):
-        key, first = label_name([*part.cell_data]), sum(map(len, points))
+        key = labelled_by if labelled_by in part.cell_data else label_name([*part.cell_data])
+        first = sum(map(len, points))
         for i, block in enumerate(part.cells):
             if block.dim > 1 and block.type not in (*VOLUME_TYPES, *SURFACE_TYPES, "polygon"):
                 raise unsupported_cells(block.type)

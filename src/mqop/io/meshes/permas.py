@@ -32,6 +32,7 @@ def read_permas(path: Path) -> Mesh:
     """Read the nodes and elements of a model. Its element sets and node sets become groups."""
     text = re.sub(r"\n\s*", "\n", re.sub(r"!.*", "", "\n" + read_text(path))).replace("\n&", " ")
     builder, nodes, elements, keyword = MeshBuilder(), [np.empty((0, 4))], [], ""
+    node_sets: dict[str, list[Array]] = {}
     for card in text.split("\n$")[1:]:
         line, _, body = card.partition("\n")
         line = "=".join(map(str.strip, line.split("=")))
@@ -51,8 +52,10 @@ def read_permas(path: Path) -> Mesh:
         elif keyword in ("ESET", "NSET") and re.fullmatch(r"[\d\s]*", body):
             name = options.get("NAME") or options.get(keyword)
             if name and options.get("RULE", "ITEM").upper() == "ITEM":
-                add = builder.add_set if keyword == "ESET" else builder.add_nodes
-                add(name, numbers(body, np.int64))
+                if keyword == "ESET":
+                    builder.add_set(name, numbers(body, np.int64))
+                else:
+                    node_sets.setdefault(name, []).append(numbers(body, np.int64))
         elif keyword in ("INCLUDE", "ECHO_INCLUDE", "SUBSTRUCTURE", "POSITION"):
             raise unsupported(f"the command ${keyword}")
     table = np.concatenate(nodes)
@@ -60,6 +63,8 @@ def read_permas(path: Path) -> Mesh:
     check_unique(ids, points)
     for kind, table in elements:
         builder.add(kind, _corners_first(kind, table[:, 1:], ids, points), ids=table[:, 0])
+    for name, lists in node_sets.items():
+        builder.add_nodes(name, np.concatenate(lists))
     mesh = builder.build(points, ids)
     if keyword == "ELEMENT":
         check_unterminated(mesh, "a line that holds $FIN")

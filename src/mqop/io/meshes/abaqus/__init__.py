@@ -7,7 +7,7 @@ import numpy as np
 from mqop.geometry.mesh.assembly import MOST_CELLS, Mesh
 from mqop.io.meshes.abaqus import definitions, generation
 from mqop.io.meshes.abaqus.cards import Card, cards, deck_text
-from mqop.io.meshes.abaqus.groups import build_mesh
+from mqop.io.meshes.abaqus.groups import SetUses, build_mesh
 from mqop.io.meshes.abaqus.part import INSTANCE_STEP, Allowance, Part
 from mqop.io.meshes.frames import rotated
 from mqop.io.meshes.refusals import check_unterminated, unsupported
@@ -36,16 +36,21 @@ def read_abaqus(path: Path) -> Mesh:
     model = part = Part(Allowance(len(text), _MOST_GENERATED))
     placed = Allowance(len(text), _MOST_PLACED)
     parts: dict[str, Part] = {}
+    uses, assembly, headings = SetUses(), "", []
     instance, keyword, unclosed = None, "", 0
     for card in cards(text):
         keyword = card.keyword
         _check_keyword(card)
+        uses.note(card)
         if keyword in _KEYWORDS:
             _KEYWORDS[keyword](part, card)
         elif keyword in ("SURFACE", "SOLIDSECTION"):
             part.waiting.append(card)
+        elif keyword == "ASSEMBLY":
+            assembly = card.option("NAME", "")
         elif keyword == "PART":
             part = parts[card.option("NAME").upper()] = Part(model.allowance)
+            headings.append(card)
         elif keyword == "INSTANCE":
             if (name := card.option("PART").upper()) not in parts:
                 raise ValueError(f"an *INSTANCE names the part {name}, which is not there")
@@ -60,10 +65,10 @@ def read_abaqus(path: Path) -> Mesh:
     if unclosed > 0:
         raise ValueError("a *PART, *INSTANCE or *ASSEMBLY does not end")
     if not model.instances:
-        for name, part in parts.items():
-            _place(model, part, Card("PART", {"NAME": name}, ""), placed)
+        for name, card in {card.option("NAME").upper(): card for card in headings}.items():
+            _place(model, parts[name], Card("PART", card.options, ""), placed)
     definitions.finish(model)
-    mesh = build_mesh(model)
+    mesh = build_mesh(model, uses, assembly or "Assembly")
     if keyword == "ELEMENT" and not text.rstrip().rpartition("\n")[2].startswith("**"):
         check_unterminated(mesh, "a line that holds **")
     return mesh
@@ -87,7 +92,7 @@ def _place(model: Part, part: Part, card: Card, allowance: Allowance) -> None:
         raise ValueError(f"two instances have the name {name}")
     model.instances[name] = offset
     ids, points = part.all_nodes()
-    lists = [ids, *(rows for _, rows in part.elements), *(group[2] for group in part.groups)]
+    lists = [ids, *(rows for _, rows in part.elements), *(group.ids for group in part.groups)]
     allowance.spend(sum(map(len, [*lists, *part.sets.values()])), card)
     table = np.vstack([card.table(7), np.zeros((2, 7))])
     # With no translation, its line may be left blank.
@@ -96,4 +101,8 @@ def _place(model: Part, part: Part, card: Card, allowance: Allowance) -> None:
     model.nodes.append((ids + offset, points))
     model.elements += [(kind, rows + offset) for kind, rows in part.elements]
     model.sets |= {(kind, f"{name}.{key}"): ids + offset for (kind, key), ids in part.sets.items()}
-    model.groups += [(key, kind, ids + offset, side) for key, kind, ids, side in part.groups]
+    spelled = card.option("NAME")
+    model.groups += [
+        group._replace(ids=group.ids + offset, instance=spelled) for group in part.groups
+    ]
+    model.solids += [(kind, key or spelled) for kind, key in part.solids]

@@ -6,11 +6,11 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop.io.meshes.abaqus.cards import Card
-from mqop.io.meshes.abaqus.part import Part
+from mqop.io.meshes.abaqus.part import Members, Part
 from mqop.io.meshes.builder import NODE_COUNTS, SHELLS, SOLIDS
 from mqop.io.meshes.frames import Frame, axes_from
 from mqop.io.meshes.refusals import unsupported, unsupported_cells
-from mqop.io.meshes.scanning import numbers, whole
+from mqop.io.meshes.scanning import Rows, lines_of, numbers, whole
 
 _SOLID = re.compile(r"(?:(?:A|D|DC|EM|Q|F)?C3D|SC|CSS|COH3D|GK3D|F3D(?=[68]))(\d+)(?!\d*V)")
 _SHELL = re.compile(r"(?:[AD]?C(?:PS|PEG?|2D|AX)|D?S|(?:SF)?M3D|R3D|ASI3D|ACIN3D|F3D|STRI)(\d)")
@@ -57,14 +57,33 @@ def read_elements(part: Part, card: Card) -> None:
     else:
         if option := {"OFFSET", "FILE", "SOLIDELEMENTNUMBERING"} & set(card.options):
             raise unsupported(f"*ELEMENT with the option {min(option)}")
-        rows = numbers(card.data().replace(",", " "), np.int64)
-        if len(rows) % (NODE_COUNTS[kind] + 1):
-            raise ValueError(f"an element of the type {name} lacks some of its nodes")
-        rows = rows.reshape(-1, NODE_COUNTS[kind] + 1)
+        rows = _records(lines_of(card.data().replace(",", " ")), NODE_COUNTS[kind] + 1, name)
+        if solid and len(rows):
+            part.solids.append((name, card.option("ELSET", "")))
         if (rows[:, 1:] == 0).any():
             raise unsupported_cells(f"{name} with omitted nodes")
     part.elements.append((kind, rows))
     part.extend_set("ELSET", card.option("ELSET", ""), rows[:, 0], card)
+
+
+def _records(lines: Rows, width: int, name: str) -> Array:
+    """Return each element's numbers, without any that are left over on its last line."""
+    values = whole(lines.values)
+    if len(values) % width == 0 and np.isin(np.arange(0, len(values), width), lines.starts).all():
+        return values.reshape(-1, width)
+    starts: list[int] = []
+    count = longest = 0
+    for start, size in zip(lines.starts.tolist(), lines.sizes.tolist(), strict=True):
+        if 0 < longest <= size and count + size > width:
+            break  # That is the next element, and not the rest of this one.
+        count, longest = count + size, max(longest, size)
+        if count >= width:
+            first = start + size - count
+            starts += [first] if count % width else range(first, first + count, width)
+            count = longest = 0
+    if count:
+        raise ValueError(f"an element of the type {name} lacks some of its nodes")
+    return values[np.array(starts)[:, None] + np.arange(width)]
 
 
 def read_set(part: Part, card: Card) -> None:
@@ -107,19 +126,28 @@ def finish(part: Part) -> None:
 def _read_section(part: Part, card: Card) -> None:
     """*SOLID SECTION: its material names a region that was picked without being given a name."""
     name, material = card.option("ELSET", ""), card.option("MATERIAL", "")
-    if material and not any(g[0].upper() == name.upper() for g in part.groups if g[1] == "ELSET"):
-        part.groups.append((material, "ELSET", part.members("ELSET", name), ""))
+    named = any(g.name.upper() == name.upper() for g in part.groups if g.kind == "ELSET")
+    if material and not named:
+        part.groups.append(Members(material, "ELSET", part.members("ELSET", name)))
 
 
 def _read_surface(part: Part, card: Card) -> None:
     """*SURFACE: sides of elements, their free faces, nodes, or a union of other surfaces."""
     name, form = card.option("NAME"), card.option("TYPE", "ELEMENT").upper()
     if "COMBINE" in card.options:
-        others = {word.upper().rpartition(".")[2] for line in card.words() for word in line}
+        others = {word.upper() for line in card.words() for word in line}
         if card.option("COMBINE").upper() == "UNION":
-            found = [g for g in part.groups if g[0].upper() in others and g[1] != "ELSET"]
-            part.allowance.spend(sum(len(group[2]) + 1000 for group in found), card)
-            part.groups += [(name, *group[1:]) for group in found]
+            faces = [g for g in part.groups if g.kind in ("NSET", "SURFACE")]
+            # A bare name means the surface of this level, and only failing that an instance's.
+            own = {g.name.upper() for g in faces if not g.instance}
+            found = [
+                g
+                for g in faces
+                if f"{g.instance}.{g.name}".upper() in others
+                or (g.name.upper() in others and not (g.instance and g.name.upper() in own))
+            ]
+            part.allowance.spend(sum(len(group.ids) + 1000 for group in found), card)
+            part.groups += [Members(name, g.kind, g.ids, g.side) for g in found]
     elif form in ("ELEMENT", "NODE") and "CROP" not in card.options:
         sides: dict[str, list[Array]] = {}
         for word, side in {(*line, "")[:2]: None for line in card.words()}:
@@ -130,4 +158,4 @@ def _read_surface(part: Part, card: Card) -> None:
             part.allowance.spend(len(ids), card)
             sides.setdefault(side.upper() if form == "ELEMENT" else "", []).append(ids)
         kind = "NSET" if form == "NODE" else "SURFACE"
-        part.groups += [(name, kind, np.concatenate(ids), side) for side, ids in sides.items()]
+        part.groups += [Members(name, kind, np.concatenate(ids), s) for s, ids in sides.items()]

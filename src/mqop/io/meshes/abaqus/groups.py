@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from mqop._base.checks import Array
 from mqop._base.indexing import first_equal
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.geometry.mesh.cells import SURFACE_TYPES, VOLUME_TYPES, face_keys
-from mqop.io.meshes.abaqus.part import Part
+from mqop.io.meshes.abaqus.cards import Card, fields
+from mqop.io.meshes.abaqus.part import Members, Part
 from mqop.io.meshes.builder import MeshBuilder, corners_of
+from mqop.io.meshes.contacts import joined
 
 # The corners of the faces S1, S2, … of each shape.
 _SIDES = {
@@ -20,10 +23,29 @@ _SIDES = {
     "hexahedron": "0123 4765 0451 1562 2673 3740",
 }
 
-Groups = list[tuple[str, str, Array, str]]
+Groups = list[Members]
 
 
-def build_mesh(model: Part) -> Mesh:
+class SetUses:
+    """Names, in capitals: of sets that are regions, of sets with a side, and of tied surfaces."""
+
+    def __init__(self) -> None:
+        self.regions: set[str] = set()
+        self.sided: set[str] = set()
+        self.tied: set[str] = set()
+
+    def note(self, card: Card) -> None:
+        """Take note of the sets that a card uses."""
+        if card.keyword == "ELEMENT" or card.keyword.endswith("SECTION"):
+            self.regions.add(card.option("ELSET", "").upper())
+        elif card.keyword == "TIE":
+            self.tied.update(fields(card.body.upper().replace("\n", ",")))
+        elif card.keyword == "SURFACE":
+            for line in re.findall(r"(?m)^[ \t]*[^\d\s].*,[ \t]*S\d\b", card.body.upper()):
+                self.sided |= {name := fields(line)[0], name.partition(".")[2]}
+
+
+def build_mesh(model: Part, uses: SetUses, assembly: str) -> Mesh:
     """Return the mesh of a model whose instances have been placed."""
     builder = MeshBuilder()
     kinds = dict.fromkeys(kind for kind, _ in model.elements if kind != "line")
@@ -33,16 +55,23 @@ def build_mesh(model: Part) -> Mesh:
     ]
     for kind, rows in model.elements:
         builder.add(kind, rows[:, 1:], ids=rows[:, 0])
-    free = None
+    acoustic = {kind.startswith("AC") for kind, _ in model.solids}
+    if len(acoustic) > 1:
+        names = (name or kind for kind, name in model.solids if not kind.startswith("AC"))
+        builder.warn_of_structure([*dict.fromkeys(names)])
+    groups = _without_helper_sets(model, _without_automatic_sets(model), uses)
+    groups = _with_node_options(model, groups)
     # Letter case does not tell two sets of one kind apart.
     spelling: dict[tuple[str, str], str] = {}
     groups = [
-        (spelling.setdefault((name.upper(), kind), name), kind, ids, side)
-        for name, kind, ids, side in _without_automatic_sets(model)
+        group._replace(name=spelling.setdefault((group.name.upper(), group.kind), group.name))
+        for group in groups + _full_names(groups, assembly)
     ]
-    for name, kind, ids, side in _without_twins(model, groups):
+    free = None
+    node_sets: dict[tuple[str, str], list[Array]] = defaultdict(list)
+    for name, kind, ids, side, instance in _without_twins(model, groups):
         if kind == "NSET":
-            builder.add_nodes(name, ids)
+            node_sets[name, instance].append(ids)
         elif kind == "ELSET":
             builder.add_set(name, ids)
         else:
@@ -56,17 +85,76 @@ def build_mesh(model: Part) -> Mesh:
                 free = _free_faces(model) if free is None else free
                 for owners, faces in free:
                     builder.add_faces(name, faces[np.isin(owners, ids)])
+    for (name, _), lists in node_sets.items():
+        builder.add_nodes(name, np.concatenate(lists))
     ids, points = model.all_nodes()
-    return builder.build(points, ids)
+    mesh = builder.build(points, ids)
+    tied = [tag for tag in mesh.tags if (tag.name or "").upper() in uses.tied]
+    return joined(mesh, [nodes for tag in tied for nodes in (*tag.faces, *tag.node_sets)])
+
+
+def _full_names(groups: Groups, assembly: str) -> Groups:
+    """Return the groups again as Instance.Name, since a bare name joins those of all instances."""
+    in_parts = {group.name.upper() for group in groups if group.instance}
+    return [
+        group._replace(name=f"{group.instance or assembly}.{group.name}")
+        for group in groups
+        if group.name.upper() in in_parts
+    ]
+
+
+def _union(groups: Iterable[Members]) -> Array:
+    return np.concatenate([np.empty(0, np.int64), *(group.ids for group in groups)])
 
 
 def _without_automatic_sets(model: Part) -> Groups:
     """Drop the sets Volume1, Volume2, … that Gmsh adds, where the user's own sets cover them."""
-    automatic = [g[1] == "ELSET" and bool(re.fullmatch(r"Volume\d+", g[0])) for g in model.groups]
-    pairs = list(zip(model.groups, automatic, strict=True))
-    own = [group[2] for group, made in pairs if group[1] == "ELSET" and not made]
-    covered = np.concatenate([np.empty(0, np.int64), *own])
-    return [group for group, made in pairs if not (made and np.isin(group[2], covered).all())]
+    made = [g.kind == "ELSET" and bool(re.fullmatch(r"Volume\d+", g.name)) for g in model.groups]
+    pairs = list(zip(model.groups, made, strict=True))
+    covered = _union(group for group, made in pairs if group.kind == "ELSET" and not made)
+    return [group for group, made in pairs if not (made and np.isin(group.ids, covered).all())]
+
+
+def _without_helper_sets(model: Part, groups: Groups, uses: SetUses) -> Groups:
+    """Drop the sets of solids that only serve to list the faces of a *SURFACE.
+
+    Such a set is named after its side, as in SS1_S6, or lies within the other sets.
+    """
+    suspects, every = uses.sided - uses.regions, model.element_ids()
+    solids = np.concatenate([every[:0], *(r[:, 0] for k, r in model.elements if k in VOLUME_TYPES)])
+    sets: dict[str, Groups] = defaultdict(list)
+    for group in groups:
+        if suspects and group.kind == "ELSET" and np.isin(group.ids, solids).any():
+            sets[group.name.upper()].append(group)
+    others = [_union(lists) for name, lists in sets.items() if name not in suspects]
+    # Where finer sets divide the set of all solids, a suspect may be one more of those.
+    others = [ids for ids in others if not np.isin(solids, ids).all()] or others
+    covered, dropped = np.concatenate([every[:0], *others]), set()
+    for name in suspects & set(sets):
+        ids = _union(sets[name])
+        if np.isin(ids, solids).all() and (
+            re.search(r"_S\d$", name) or np.isin(ids, covered).all()
+        ):
+            dropped.add(name)
+    return [g for g in groups if g.kind != "ELSET" or g.name.upper() not in dropped]
+
+
+def _with_node_options(model: Part, groups: Groups) -> Groups:
+    """Make node sets of the options NSET= of *NODE, but not of one that holds a whole body."""
+    others = [group for group in groups if group.kind != "NODE"]
+    kinds = {(group.name.upper(), group.kind) for group in others}
+    options: dict[str, Groups] = defaultdict(list)
+    for group in groups:
+        if group.kind == "NODE":
+            options[group.name.upper()].append(group._replace(kind="NSET"))
+    solids = [rows[:, 1:] for kind, rows in model.elements if kind in VOLUME_TYPES]
+    for name, lists in options.items():
+        nodes = _union(lists)
+        body = any(np.isin(cells, nodes).all(axis=1).any() for cells in solids)
+        body |= all(np.isin(rows[:, 1:], nodes).all() for _, rows in model.elements)
+        if not body and ((name, "NSET") in kinds or (name, "ELSET") not in kinds):
+            others += lists
+    return others
 
 
 def _without_twins(model: Part, groups: Groups) -> Groups:
@@ -76,8 +164,8 @@ def _without_twins(model: Part, groups: Groups) -> Groups:
     elements are no region of their own, which shows in their having other nodes too.
     """
     members: dict[tuple[str, str], list[Array]] = defaultdict(list)
-    for name, kind, ids, _ in groups:
-        members[name, kind].append(ids)
+    for group in groups:
+        members[group.name, group.kind].append(group.ids)
     dropped = set()
     for name in {name for name, kind in members if kind == "NSET" and (name, "ELSET") in members}:
         nodes, elements = (np.concatenate(members[name, kind]) for kind in ("NSET", "ELSET"))

@@ -1,6 +1,7 @@
 """The nodes, elements, sets and surfaces of a part, an instance or a whole model."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,16 @@ class Allowance:
             )
 
 
+class Members(NamedTuple):
+    """What one card adds to a group."""
+
+    name: str
+    kind: str  # NSET, ELSET or SURFACE; or NODE, for the option NSET= of *NODE
+    ids: Array
+    side: str = ""  # such as S2
+    instance: str = ""  # empty outside all parts
+
+
 @dataclass
 class Part:
     """Everything that shares one numbering."""
@@ -44,15 +55,16 @@ class Part:
     # A type, and a row for each element: its number, then its nodes. Beams and the like have none.
     elements: list[tuple[str, Array]] = field(default_factory=list)
     sets: dict[tuple[str, str], Array] = field(default_factory=dict)
-    # A group's name, whether NSET, ELSET or SURFACE made it, its members, and a side such as S2.
-    groups: list[tuple[str, str, Array, str]] = field(default_factory=list)
+    groups: list[Members] = field(default_factory=list)
+    # The types of its solid elements, each with the set that it was listed in, if any.
+    solids: list[tuple[str, str]] = field(default_factory=list)
     instances: dict[str, int] = field(default_factory=dict)
     # A surface or a section may stand before its sets, so it waits for the end of the part.
     waiting: list[Card] = field(default_factory=list)
 
     def copy(self) -> "Part":
         """Return a part that can grow without changing this one."""
-        lists = [*self.nodes], [*self.elements], {**self.sets}, [*self.groups]
+        lists = [*self.nodes], [*self.elements], {**self.sets}, [*self.groups], [*self.solids]
         return Part(self.allowance, None, *lists)
 
     def all_nodes(self) -> tuple[Array, Array]:
@@ -102,8 +114,8 @@ class Part:
         self.sets[kind, name.upper()] = (
             joined[np.sort(first)] if "UNSORTED" in card.options else distinct
         )
-        if "INTERNAL" not in card.options and card.keyword != "NODE":
-            self.groups.append((name, kind, ids, ""))
+        if "INTERNAL" not in card.options:
+            self.groups.append(Members(name, "NODE" if card.keyword == "NODE" else kind, ids))
 
     def to_global(self, coordinates: Array, card: Card) -> Array:
         """Apply the card's own SYSTEM=, and then the *SYSTEM that is in force."""

@@ -9,7 +9,7 @@ from mqop._base.checks import Array
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.io.meshes.builder import MeshBuilder
 from mqop.io.meshes.checked import Words, entry, record_starts
-from mqop.io.meshes.labels import label_name
+from mqop.io.meshes.labels import with_labels
 from mqop.io.meshes.refusals import check_last_number, unsupported
 from mqop.io.meshes.scanning import Rows, Scanner, as_name, numbers, read_data, whole
 from mqop.io.meshes.vtk import cells as vtk
@@ -181,9 +181,13 @@ def read_vtk(path: Path) -> Mesh:
         types, cells = vtk.concatenated([(c, lists[k]) for k, c in _LISTS.items() if k in lists])
     else:
         types, cells = entry(arrays, "CELL_TYPES"), entry(lists, "CELLS")
-    builder, labels = MeshBuilder(guessed=True), cell_data.get(label_name([*cell_data]) or "")
-    vtk.add_cells(builder, types, cells, labels, cell_data.get(vtk.GHOSTS))
-    mesh = builder.build(_points(form, arrays), single=single)
+
+    def build(name: str | None) -> Mesh:
+        builder = MeshBuilder(guessed=True)
+        vtk.add_cells(builder, types, cells, cell_data.get(name or ""), cell_data.get(vtk.GHOSTS))
+        return builder.build(_points(form, arrays), single=single)
+
+    mesh = with_labels([*cell_data], build)
     if not count:
         check_last_number(data, mesh)
     return mesh

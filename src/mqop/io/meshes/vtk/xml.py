@@ -14,7 +14,7 @@ from mqop._base.checks import Array
 from mqop.geometry.mesh.assembly import Mesh
 from mqop.io.meshes.builder import MeshBuilder
 from mqop.io.meshes.checked import entry
-from mqop.io.meshes.labels import label_name
+from mqop.io.meshes.labels import label_name, with_labels
 from mqop.io.meshes.refusals import unsupported
 from mqop.io.meshes.scanning import MOST_EXPANSION, Rows, numbers, parse_xml, read_data
 from mqop.io.meshes.vtk import cells as vtk
@@ -95,6 +95,11 @@ def read_vtk_xml(path: Path) -> Mesh:
     arrays = _Arrays(root, appended, bool(match and b"raw" in match[1]), size)
     if (form := entry(root.attrib, "type")) not in ("UnstructuredGrid", "PolyData"):
         raise unsupported(f"a data set of the type {form}", "Save it as an unstructured grid.")
+    names = [e.get("Name", "") for e in root.iterfind(f"{form}/Piece/CellData/DataArray")]
+    return with_labels(names, lambda name: _mesh(root, form, arrays, name))
+
+
+def _mesh(root: Element, form: str, arrays: _Arrays, labelled_by: str | None) -> Mesh:
     builder, points, single = MeshBuilder(guessed=True), [np.empty((0, 3))], False
     # A group's name may stand as field data that holds its number and its dimension.
     for field in root.iterfind(f"{form}/FieldData/DataArray[@Name]"):
@@ -115,7 +120,8 @@ def read_vtk_xml(path: Path) -> Mesh:
             raise ValueError("a piece does not hold the cells or points that it announces")
         cells = Rows(cells.values + sum(map(len, points)), cells.starts, cells.sizes)
         cell_data = piece.find("CellData")
-        name = label_name([e.get("Name", "") for e in piece.iterfind("CellData/DataArray")])
+        names = [e.get("Name", "") for e in piece.iterfind("CellData/DataArray")]
+        name = labelled_by if labelled_by in names else label_name(names)
         labels, ghosts = arrays.named(cell_data, name), arrays.named(cell_data, vtk.GHOSTS)
         vtk.add_cells(builder, types, cells, labels, ghosts)
         coordinates = piece.find("Points/DataArray")
