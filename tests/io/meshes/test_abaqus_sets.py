@@ -94,6 +94,11 @@ def test_a_region_stays_one_if_a_surface_uses_it(tmp_path, text):
     assert volumes(deck(tmp_path, f"{TOWER}*ELSET, ELSET=FOAM\n1\n{text}"))["FOAM"] == 1
 
 
+def test_a_body_of_its_own_stays_a_region(tmp_path):
+    text = TOWER.replace("1, 3, 4\n", "1, 2, 8\n") + "*ELSET, ELSET=LOWER\n1\n"
+    assert volumes(deck(tmp_path, text + "*SURFACE, NAME=S\nLOWER, S2\n"))["LOWER"] == 1
+
+
 @pytest.mark.parametrize(
     ("first", "second", "more", "expected"),
     [

@@ -8,7 +8,7 @@ import meshio
 import netCDF4
 import numpy as np
 import pytest
-from mesh_files import QUADS, areas, numbered, rows, volumes, write, written
+from mesh_files import QUADS, TwoMedia, areas, numbered, rows, volumes, write, written
 from solids import HEXAHEDRON, tetrahedra, voxels
 
 from mqop import InputError, InputWarning, read_domain
@@ -84,8 +84,9 @@ def test_shells_on_nodes_of_their_own_stand_for_the_faces_under_them(tmp_path, s
 def test_shells_that_do_not_fit_the_faces_are_reported(tmp_path):
     with pytest.warns(InputWarning, match=r"group 5 \(69%\)"):
         assert areas(nastran(tmp_path, "", [square(0, 1.2)])) == {5: 1}
-    for x in (-0.2, 0.52):
-        domain = nastran(tmp_path, "", [square(x)], tets=True)
+    small = np.add(square(0, 0.2), [0, 0.6, 0.2])
+    for shell in (square(-0.2), square(0.52), small):
+        domain = nastran(tmp_path, "", [shell], tets=True)
         assert not domain.groups and "does not touch" in domain.repairs[-1]
 
 
@@ -95,6 +96,11 @@ def test_a_nastran_structure_beside_a_fluid_is_named(tmp_path, fluid):
         assert volumes(nastran(tmp_path, fluid + "PSOLID,2,4\nMAT1,4,2.1+11\n")) == {1: 4, 2: 4}
     nastran(tmp_path, fluid + "PSOLID,2,4,,,,,PFLUID\n")
     nastran(tmp_path, "PSOLID,1,4\nPSOLID,2,STEEL\nMAT1,4,2.1+11\n")
+
+
+def test_a_permas_structure_beside_a_fluid_is_named(tmp_path):
+    with pytest.warns(InputWarning, match="solid structure: the TET4 elements"):
+        read_domain(written(tmp_path, "a.post", TwoMedia(0).post().replace("FLTET4", "TET4", 1)))
 
 
 def node(parent, name, label, data=None):

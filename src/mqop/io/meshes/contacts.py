@@ -18,7 +18,8 @@ from mqop.geometry.vectors import diameter_of, dot, norm, unit
 # two meshes of a curved wall, with 16 or more facets to a circle.
 _NEAR = 0.05
 _PARALLEL = np.cos(np.radians(25))
-_SAME_AREA = 0.02
+# Faces stand for shells of the same area, and with a warning for those of at least half of theirs.
+_SAME_AREA, _MOST_GROWTH = 0.02, 2.0
 
 
 def joined(mesh: Mesh, lists: list[Array]) -> Mesh:
@@ -59,13 +60,15 @@ def with_shells_attached(mesh: Mesh) -> Mesh:
         if not any(rows.any() for _, rows in apart):
             continue
         surface = _fans([mesh.points[f[rows]] for f, rows in apart])
+        if not surface.areas.any():
+            continue
         faces = faces or _Faces(mesh.points, solids)
-        if len(under := faces.under(surface)):
+        under = faces.under(surface)
+        if 0 < (share := faces.areas[under].sum() / surface.areas.sum()) < _MOST_GROWTH:
             corners = faces.corners[under]
             three = corners[:, 3] == corners[:, 0]
             found = [corners[three, :3], corners[~three], *(f[~rows] for f, rows in apart)]
             tags[index] = replace(tag, faces=found)
-            share = faces.areas[under].sum() / surface.areas.sum()
             if abs(share - 1) > _SAME_AREA:
                 doubts.append(f"{tag.name or tag.number!r} ({share:.0%})")
     warning = (
@@ -105,9 +108,7 @@ class _Faces:
 
     def under(self, shells: Surface) -> Array:
         """Return the faces whose centres lie on the shells, and that are parallel to them."""
-        if not (kept := shells.areas > 0).any():
-            return np.empty(0, np.intp)
-        shells = shells.subset(kept)
+        shells = shells.subset(shells.areas > 0)
         corners = shells.vertices[shells.triangles]
         low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
         outside = np.maximum(low - self._centers, self._centers - high).max(axis=1)

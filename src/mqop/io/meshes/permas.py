@@ -8,6 +8,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.text import read_text
 from mqop.geometry.mesh.assembly import Mesh
+from mqop.geometry.mesh.cells import VOLUME_TYPES
 from mqop.io.meshes.builder import NODE_COUNTS, MeshBuilder, cell_type, check_unique
 from mqop.io.meshes.checked import entry
 from mqop.io.meshes.refusals import check_unterminated, unsupported, unsupported_cells
@@ -32,6 +33,7 @@ def read_permas(path: Path) -> Mesh:
     """Read the nodes and elements of a model. Its element sets and node sets become groups."""
     text = re.sub(r"\n\s*", "\n", re.sub(r"!.*", "", "\n" + read_text(path))).replace("\n&", " ")
     builder, nodes, elements, keyword = MeshBuilder(), [np.empty((0, 4))], [], ""
+    solids: dict[bool, list[str]] = {True: [], False: []}  # the types that are a fluid, and others
     node_sets: dict[str, list[Array]] = {}
     for card in text.split("\n$")[1:]:
         line, _, body = card.partition("\n")
@@ -47,6 +49,8 @@ def read_permas(path: Path) -> Mesh:
             if kind := _cell_type(entry(options, "TYPE").upper(), body):
                 table = numbers(body, np.int64).reshape(-1, NODE_COUNTS[kind] + 1)
                 elements.append((kind, table))
+                if kind in VOLUME_TYPES:
+                    solids[options["TYPE"].upper().startswith("FL")].append(options["TYPE"])
                 if "ESET" in options:
                     builder.add_set(options["ESET"], table[:, 0])
         elif keyword in ("ESET", "NSET") and re.fullmatch(r"[\d\s]*", body):
@@ -63,6 +67,8 @@ def read_permas(path: Path) -> Mesh:
     check_unique(ids, points)
     for kind, table in elements:
         builder.add(kind, _corners_first(kind, table[:, 1:], ids, points), ids=table[:, 0])
+    if all(solids.values()):
+        builder.warn_of_structure([f"the {name} elements" for name in dict.fromkeys(solids[False])])
     for name, lists in node_sets.items():
         builder.add_nodes(name, np.concatenate(lists))
     mesh = builder.build(points, ids)

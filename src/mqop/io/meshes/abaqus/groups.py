@@ -118,7 +118,8 @@ def _without_automatic_sets(model: Part) -> Groups:
 def _without_helper_sets(model: Part, groups: Groups, uses: SetUses) -> Groups:
     """Drop the sets of solids that only serve to list the faces of a *SURFACE.
 
-    Such a set is named after its side, as in SS1_S6, or lies within the other sets.
+    Such a set is named after its side, as in SS1_S6, or else lies within the other sets and is
+    no body of its own.
     """
     suspects, every = uses.sided - uses.regions, model.element_ids()
     solids = np.concatenate([every[:0], *(r[:, 0] for k, r in model.elements if k in VOLUME_TYPES)])
@@ -132,11 +133,19 @@ def _without_helper_sets(model: Part, groups: Groups, uses: SetUses) -> Groups:
     covered, dropped = np.concatenate([every[:0], *others]), set()
     for name in suspects & set(sets):
         ids = _union(sets[name])
-        if np.isin(ids, solids).all() and (
-            re.search(r"_S\d$", name) or np.isin(ids, covered).all()
-        ):
+        within = np.isin(ids, covered).all() and not _stands_apart(model, ids)
+        if np.isin(ids, solids).all() and (within or re.search(r"_S\d$", name)):
             dropped.add(name)
     return [g for g in groups if g.kind != "ELSET" or g.name.upper() not in dropped]
+
+
+def _stands_apart(model: Part, ids: Array) -> bool:
+    """Say whether there are other elements, and these share no node with them."""
+    own, rest = (
+        np.concatenate([r[np.isin(r[:, 0], ids) == held, 1:] for _, r in model.elements], axis=None)
+        for held in (True, False)
+    )
+    return len(rest) > 0 and not np.isin(own, rest).any()
 
 
 def _with_node_options(model: Part, groups: Groups) -> Groups:
