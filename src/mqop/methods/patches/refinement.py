@@ -38,6 +38,7 @@ _LOWEST, _HIGHEST = 4, 7  # degrees of a new patch, for two digits
 _FIRST_DIGITS, _LAST_DIGITS = 1.7, 5  # between these, further digits raise the first degrees
 _BENDS = 6  # a first patch is cut this often at most for the sake of its curved walls
 _SAG_SHARE = 0.05  # of a facet's distance from its curved wall may show in the volume
+_NEGLIGIBLE, _LAZY, _T2, _T3 = 0.3, 0.3, 0.03, 0.3
 _NARROW = 8  # a patch around a narrow volume source is at most this many of its spacings long
 
 
@@ -58,6 +59,7 @@ class Cutter:
         self._links = count(2 * (used // 2 + 1), 2)
         self._lowest = min(_LOWEST + int(max(setting.digits - _FIRST_DIGITS, 0)), MOST_DEGREE - 2)
         self._base = _BASE_DEGREE + _PER_DIGIT * (min(setting.digits, _LAST_DIGITS) - 2)
+        self._small = setting.tol * setting.problem.domain.volume
         self._done: list[tuple[Patch, Degrees]] = []
 
     def first(self, like: Decomposition | None = None) -> Decomposition:
@@ -80,7 +82,7 @@ class Cutter:
             )
         for patch in parts:
             if like is None:
-                self._settle(patch, 0, _BENDS)
+                self._settle(patch, 0, _NEGLIGIBLE * self._small, _BENDS)
             else:
                 self._repeat(patch, like)
         return self._finish()
@@ -99,11 +101,13 @@ class Cutter:
                 gain = 1.0  # a slab's own field is smooth, but holds its neighbours back
             can_rise = old.bases[index].degrees == degrees and degrees[2] < MOST_DEGREE
             inherited = max(degrees[2] - self._degrees(patch, 0)[2] - 1, 0)
-            if can_rise and gain < (_SMOOTH if len(on_edges.errors) else _ROUGH):
+            if can_rise and degrees[0] < self._lowest:
+                self._done.append((patch, self._degrees(patch, 0)))
+            elif can_rise and gain < (_SMOOTH if len(on_edges.errors) else _ROUGH):
                 self._done.append((patch, (degrees[0] + 1, degrees[1] + 1, degrees[2] + 1)))
             elif gain < _SMOOTH:
                 for part in self._cut(patch, across_length(patch)):
-                    self._settle(part, inherited + 1)
+                    self._settle(part, inherited + 1, 0.0)
             else:
                 guide = on_edges if len(on_edges.errors) else anywhere
                 # For three digits or more, the degree must rise away from an edge.
@@ -142,16 +146,16 @@ class Cutter:
             )
             return [patch]
 
-    def _degrees(self, patch: Patch, extra: int) -> Degrees:
+    def _degrees(self, patch: Patch, extra: int, lowest: int = 0) -> Degrees:
         """Return the degrees that a plane wave needs on a patch, plus `extra`."""
         rate = _PER_RADIAN * self._setting.wavenumbers[patch.fluid]
         first, second, third = (
-            min(max(int(np.ceil(self._base + rate * length)), self._lowest) + extra, MOST_DEGREE)
+            min(max(int(np.ceil(self._base + rate * length)), lowest or self._lowest) + extra, MOST_DEGREE)
             for length in sorted(patch.extents.tolist())
         )
         return first, second, third
 
-    def _settle(self, patch: Patch, extra: int, bends: int = 1) -> None:
+    def _settle(self, patch: Patch, extra: int, negligible: float, bends: int = 1) -> None:
         """Cut a patch until its parts are fit for use, and keep them with `extra` degrees.
 
         `bends` limits the cuts, one within the other, that only make curved walls less wrapped.
@@ -159,13 +163,15 @@ class Cutter:
         waiting = [(patch, 0)]
         while waiting:
             patch, depth = waiting.pop()
-            plane, bend = opening(patch, self._facets, self._setting.wavenumbers[patch.fluid])
+            k = self._setting.wavenumbers[patch.fluid]
+            plane, bend = opening(patch, self._facets, k, negligible)
             if plane is None or depth + bend > bends:
                 plane, bend = self._shortening(patch), False
             if len(parts := self._cut(patch, plane)) > 1:
                 waiting += [(part, depth + bend) for part in parts]
             else:
-                self._done.append((patch, self._degrees(patch, extra)))
+                lower = (patch.bulk < _T2 * negligible) + (patch.bulk < _T3 * negligible)
+                self._done.append((patch, self._degrees(patch, extra, self._lowest - lower)))
 
     def _shortening(self, patch: Patch) -> Array | None:
         k, length = self._setting.wavenumbers[patch.fluid], patch.extents.max()
@@ -231,4 +237,4 @@ class Cutter:
                 own = Spots(spots.points, spots.tangents, spots.normals, errors)[mine]
                 self._close_in(part, own, floor, cuts - 1, extra)
             else:
-                self._settle(part, 0 if mine.any() else extra)
+                self._settle(part, 0 if mine.any() else extra, _LAZY * part.bulk * floor / (errors[mine].sum() + spots.errors.min()))

@@ -83,6 +83,12 @@ class Patch:
         """Its lengths along `axes`."""
         return np.ptp(self.outline @ self.axes.T, axis=0)
 
+    @property
+    def bulk(self) -> float:
+        """The volume in which it shapes the field. A slab does so to a depth of about its width."""
+        _, middle, longest = sorted(self.extents.tolist())
+        return middle * middle * longest
+
     def near(self, points: Array, margin: float | Array) -> Array:
         """Say which points lie within `margin` of the box around it, along each of `axes`."""
         corners, places = self.outline @ self.axes.T, points @ self.axes.T

@@ -24,7 +24,8 @@ _GRADING = 0.2  # a cut beside a singular line takes this share of the patch
 # the ends, and the last to the widest gap between the spots that are this far from the ends.
 _SHARES, _SPOT_MARGIN, _GAP_MARGIN = (0.5, _GRADING, 1 - _GRADING, 0.35, 0.65, 0.5, 0.5), 0.05, 0.3
 _PARALLEL, _ALIGNED = 0.8, 0.97  # mean cosines at which lines follow one axis, or any of three
-_MOUTHS, _THIN = 8, 2e-3  # mouths that are tried, and the least share that a cut in one must take
+_SLIVER, _REST = 0.1, 0.0
+_MOUTHS, _THIN = 8, 0.1  # mouths that are tried, and the least share that a cut in one must take
 # A patch is a slab if it is thinner than this share of its width. A wall that crosses a slab is cut
 # along however small it is, since the slab would tie its neighbours on both sides together.
 SLAB = 0.06
@@ -49,7 +50,9 @@ class Spots:
         return np.sqrt(extents**2 @ (1 - (axes @ self.tangents.T) ** 2).clip(0))
 
 
-def opening(patch: Patch, facets: Facets, k: float) -> tuple[Array | None, bool]:
+def opening(
+    patch: Patch, facets: Facets, k: float, negligible: float = 0.0
+) -> tuple[Array | None, bool]:
     """Return a plane that makes a patch more convex, if it needs that.
 
     It is the plane of the intruding wall with the longest singular lines. For a curved wall it
@@ -60,14 +63,15 @@ def opening(patch: Patch, facets: Facets, k: float) -> tuple[Array | None, bool]
     if shares.sum() < _CONVEX or patch.extents.min() < SMALLEST * tolerance:
         return None, False
     least, middle, _ = sorted(patch.extents.tolist())
-    if (
-        shares.sum() < _CONCAVE * min(1, least / (SLAB * middle)) ** 2
-        and k**2 * patch.pocket(tolerance) < _POCKET
-    ):
+    allowed = max(_CONCAVE, negligible / patch.bulk) * min(1, least / (SLAB * middle)) ** 2
+    if shares.sum() < allowed and k**2 * patch.pocket(tolerance) < _POCKET:
         return None, False
     (deep,) = np.nonzero(
         (shares > _INTRUDING * patch.areas / patch.areas.sum()) & (polygons.facets != NONE)
     )
+    thick = _thickness(patch, facets.planes[polygons.facets[deep]]) > _SLIVER
+    if shares[deep[thick]].sum() > _REST * allowed or k**2 * patch.pocket(tolerance) < _POCKET:
+        deep = deep[thick]
     if not len(deep):
         return None, False
     parts, index = np.unique(polygons.facets[deep], return_inverse=True)
@@ -78,8 +82,7 @@ def opening(patch: Patch, facets: Facets, k: float) -> tuple[Array | None, bool]
     mouths = facets.mouth_of[polygons.facets[deep]]
     votes = np.bincount(mouths[mouths != NONE], shares[deep][mouths != NONE])
     for plane in facets.mouths[np.argsort(-votes)[: min(np.count_nonzero(votes), _MOUTHS)]]:
-        heights = patch.outline @ plane[:3] - plane[3]
-        if min(heights.max(), -heights.min()) > _THIN * np.ptp(heights):
+        if _thickness(patch, plane[None]) > _THIN:
             return plane, False
     weights, normals = shares[deep] / shares[deep].sum(), polygons.normals[deep]
     spread = normals - weights @ normals
@@ -91,6 +94,15 @@ def opening(patch: Patch, facets: Facets, k: float) -> tuple[Array | None, bool]
     aligned = along_axes.max() > _ALONG_AXIS * variances[2]
     normal = patch.axes[along_axes.argmax()] if aligned else directions[:, 2]
     return np.append(normal, normal @ (weights @ polygons.measure()[1][deep])), True
+
+
+def _thickness(patch: Patch, planes: Array) -> Array:
+    """Return how thick the thinner side of each plane is, over the patch's width in that plane."""
+    heights = patch.outline @ planes[:, :3].T - planes[:, 3]
+    least, middle, _ = np.argsort(patch.extents)
+    is_flat = np.abs(planes[:, :3] @ patch.axes.T).argmax(axis=1) == least
+    widths = patch.extents[np.where(is_flat, middle, least)]
+    return np.minimum(heights.max(axis=0), -heights.min(axis=0)) / widths
 
 
 def across_length(patch: Patch, share: float = 0.5) -> Array:

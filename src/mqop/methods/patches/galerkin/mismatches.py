@@ -7,6 +7,7 @@ from mqop._base.jit import kernel
 from mqop.methods.patches.galerkin.monomials import tabulate
 
 _CHUNK = 256  # points that are tabulated at a time
+_PISTON = 0.48  # the flux through an area A reaches no farther than this times √A, as from a disc
 _CELLS = 4  # along each axis of a patch, for the net flux through small facets
 
 
@@ -109,7 +110,8 @@ def on_walls(
                             spots[at, c] = square * length / reach
                             local[patch, c] += square * reach**2
         for cell in range(len(cells)):
-            area, reaches = cells[cell, 0], cells[cell, 1]
+            area = cells[cell, 0]
+            reaches = min(cells[cell, 1], _PISTON * area**1.5)
             for j in range(columns if area else 0):
                 square = reaches * _square(nets[cell, j] * (1 / area))
                 sums[patch, j // len(driven), j % len(driven)] += square
