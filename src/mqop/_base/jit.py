@@ -15,11 +15,15 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.registry import CPUDispatcher
+from numba.core.types import unliteral
 
+from mqop._base.compiler import InnerCompiler, KernelCompiler
 from mqop._base.errors import InputError
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (mqop[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _OptionalCache(FunctionCache):
@@ -45,12 +49,37 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
             return _refuse
         function.__qualname__ += f"_{source_digest(function.__module__)}"
-        compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+        compiled = numba.jit(pipeline_class=KernelCompiler, **_OPTIONS | options)(function)
         with suppress(RuntimeError, OSError):  # no folder is writable
             compiled._cache = _OptionalCache(function)  # noqa: SLF001  numba has no public hook
         return compiled
 
     return compile_lazily
+
+
+def inner(*, fastmath: bool = False) -> Callable[[Callable[..., Any]], Any]:
+    """Let kernels call a function, which is compiled and cached as a part of each of them.
+
+    That is much quicker than compiling a `kernel`. Called from Python, it stays plain Python.
+    """
+
+    def declare(function: Any) -> Any:
+        function.dispatcher = _Inner(
+            function, targetoptions=_OPTIONS | {"fastmath": fastmath}, pipeline_class=InnerCompiler
+        )
+        function._numba_type_ = numba.typeof(function.dispatcher)
+        return function
+
+    return declare
+
+
+class _Inner(CPUDispatcher):
+    def add_overload(self, cres: Any) -> None:
+        self.overloads[tuple(cres.signature.args)] = cres  # with no entry for Python
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Take a literal argument as any other number, so that it compiles nothing anew."""
+        return super().get_call_template(tuple(map(unliteral, args)), kws)
 
 
 def _refuse(*_: object, **__: object) -> None:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.jit import kernel
+from mqop._base.jit import inner, kernel
 from mqop.geometry.search.bvh_building import DEPTH
 from mqop.geometry.search.polygons import on_triangle
 from mqop.geometry.search.triples import Vector, add, cross, dot, row_at
@@ -22,7 +22,7 @@ _SETTLED, _STILL, _MOST_STEPS = 1e-8, 1e-11, 24
 Bounded = tuple[Array, ...]  # the arrays of a `Tree`, and then its bulges and discs
 
 
-@kernel()
+@inner()
 def _on_patch(
     p: Vector, e: Vector, f: Vector, ab: Vector, bc: Vector, ca: Vector, u: float, v: float
 ) -> tuple[float, float, Vector, Vector]:
@@ -57,7 +57,7 @@ def _on_patch(
     return best_u, best_v, best_gap, normal
 
 
-@kernel()
+@inner()
 def _node_gap(p: Vector, lower: Vector, upper: Vector, normal: Vector, disc: Vector) -> float:
     """Return a lower bound on the squared distance to a node, from its box and its disc."""
     x = max(lower[0] - p[0], p[0] - upper[0], 0.0)
@@ -79,9 +79,8 @@ def nearest(
     boxes, links, faces, bulges, discs = tree
     stack = np.empty(2 * DEPTH, np.int64)
     gaps = np.empty(2 * DEPTH)
-    x, y, z = np.int64(0), np.int64(3), np.int64(6)  # not literals, which each compile row anew
     for i in range(start, stop):
-        point, best = row_at(points, i, x), radius
+        point, best = row_at(points, i, 0), radius
         stack[0], gaps[0], top = 0, 0.0, 1
         while top:
             top -= 1
@@ -91,16 +90,16 @@ def nearest(
             if count == 0:
                 for side in range(2):
                     node = stack[top + side] = first + side
-                    lower, upper = row_at(boxes, node, x), row_at(boxes, node, y)
-                    normal, disc = row_at(discs, node, x), row_at(discs, node, y)
+                    lower, upper = row_at(boxes, node, 0), row_at(boxes, node, 3)
+                    normal, disc = row_at(discs, node, 0), row_at(discs, node, 3)
                     gaps[top + side] = _node_gap(point, lower, upper, normal, disc)
                 if gaps[top] < gaps[top + 1]:
                     stack[top], stack[top + 1] = first + 1, first
                     gaps[top], gaps[top + 1] = gaps[top + 1], gaps[top]
                 top += 2
             for face in range(first, first + count):
-                p = add(point, -1.0, row_at(faces, face, x))
-                e, f = row_at(faces, face, y), row_at(faces, face, z)
+                p = add(point, -1.0, row_at(faces, face, 0))
+                e, f = row_at(faces, face, 3), row_at(faces, face, 6)
                 slack = bulges[face, 9] if len(bulges) else 0.0
                 normal = cross(e, f)
                 height = dot(p, normal)
@@ -111,8 +110,8 @@ def nearest(
                 if dot(gap, gap) > (best + slack) * (best + slack):
                     continue
                 if slack > 0:
-                    ab, bc = row_at(bulges, face, x), row_at(bulges, face, y)
-                    ca = row_at(bulges, face, z)
+                    ab, bc = row_at(bulges, face, 0), row_at(bulges, face, 3)
+                    ca = row_at(bulges, face, 6)
                     u, v, gap, normal = _on_patch(p, e, f, ab, bc, ca, u, v)
                 distance = math.sqrt(dot(gap, gap))
                 height = dot(gap, normal) / math.sqrt(dot(normal, normal) + 1e-300)

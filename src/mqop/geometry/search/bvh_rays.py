@@ -8,13 +8,13 @@ import math
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.jit import kernel
+from mqop._base.jit import inner, kernel
 from mqop.geometry.search.bvh_building import DEPTH, Tree
 from mqop.geometry.search.polygons import GRAZE, through_triangle
 from mqop.geometry.search.triples import Vector, minus, row_at
 
 
-@kernel()
+@inner()
 def _ray_meets(p: Vector, inverse: Vector, lower: Vector, upper: Vector, leave: float) -> bool:
     """Say whether a ray, given by its reciprocal, meets a box within `leave` of its lengths."""
     enter = 0.0
@@ -24,7 +24,7 @@ def _ray_meets(p: Vector, inverse: Vector, lower: Vector, upper: Vector, leave: 
     return enter <= leave
 
 
-@kernel()
+@inner()
 def _cast(
     point: Vector, ray: Vector, reach: float, tree: Tree, stack: Array
 ) -> tuple[bool, bool, int, float]:
@@ -34,22 +34,21 @@ def _cast(
     meets or -1, and the t of that.
     """
     boxes, links, faces = tree
-    x, y, z = np.int64(0), np.int64(3), np.int64(6)  # not literals, which each compile row anew
     inverse = 1 / (ray[0] + 1e-300), 1 / (ray[1] + 1e-300), 1 / (ray[2] + 1e-300)
     odd, grazed, hit, least = False, False, -1, reach
     stack[0], top = 0, 1
     while top:
         top -= 1
         node = stack[top]
-        if not _ray_meets(point, inverse, row_at(boxes, node, x), row_at(boxes, node, y), reach):
+        if not _ray_meets(point, inverse, row_at(boxes, node, 0), row_at(boxes, node, 3), reach):
             continue
         first, count = links[node, 0], links[node, 1]
         if count == 0:
             stack[top], stack[top + 1] = first, first + 1
             top += 2
         for face in range(first, first + count):
-            p = minus(point, row_at(faces, face, x))
-            t, clearance = through_triangle(p, ray, row_at(faces, face, y), row_at(faces, face, z))
+            p = minus(point, row_at(faces, face, 0))
+            t, clearance = through_triangle(p, ray, row_at(faces, face, 3), row_at(faces, face, 6))
             if 0 < t < reach:
                 odd ^= clearance > 0
                 grazed |= clearance < GRAZE
@@ -64,10 +63,10 @@ def enclosed(start: int, stop: int, points: Array, rays: Array, tree: Tree, insi
 
     The next of the `rays` is tried if one grazes a face.
     """
-    stack, x = np.empty(2 * DEPTH, np.int64), np.int64(0)
+    stack = np.empty(2 * DEPTH, np.int64)
     for i in range(start, stop):
         for attempt in range(len(rays)):
-            point, ray = row_at(points, i, x), row_at(rays, attempt, x)
+            point, ray = row_at(points, i, 0), row_at(rays, attempt, 0)
             inside[i], grazed, _, _ = _cast(point, ray, math.inf, tree, stack)
             if not grazed:
                 break
@@ -78,7 +77,7 @@ def first_hits(
     start: int, stop: int, points: Array, steps: Array, tree: Tree, found: Array, shares: Array
 ) -> None:
     """Find the first face that each step from a point meets, and after what share of the step."""
-    stack, x = np.empty(2 * DEPTH, np.int64), np.int64(0)
+    stack = np.empty(2 * DEPTH, np.int64)
     for i in range(start, stop):
-        point, step = row_at(points, i, x), row_at(steps, i, x)
+        point, step = row_at(points, i, 0), row_at(steps, i, 0)
         _, _, found[i], shares[i] = _cast(point, step, 1.0, tree, stack)

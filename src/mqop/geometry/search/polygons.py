@@ -9,14 +9,14 @@ import math
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.jit import kernel
+from mqop._base.jit import inner, kernel
 from mqop.geometry.search.triples import Vector, add, cross, dot, minus, row
 
 # A line that passes this near to the side of a triangle, as a share of it, may hit or miss it.
 GRAZE = 1e-9
 
 
-@kernel()
+@inner()
 def through_triangle(p: Vector, ray: Vector, e: Vector, f: Vector) -> tuple[float, float]:
     """Return the t at which ``p + t·ray`` meets a triangle, by Möller and Trumbore's method (1997).
 
@@ -45,14 +45,14 @@ def through_polygon(point: Vector, ray: Vector, corners: Array, first: int, end:
     return t
 
 
-@kernel()
+@inner()
 def _on_segment(p: Vector, side: Vector) -> tuple[float, float]:
     t = min(max(dot(p, side) / (dot(side, side) + 1e-300), 0.0), 1.0)
     gap = add(p, -t, side)
     return dot(gap, gap), t
 
 
-@kernel()
+@inner()
 def on_triangle(p: Vector, e: Vector, f: Vector) -> tuple[float, float]:
     """Return the (u, v) for which ``u·e + v·f`` is the point of the triangle nearest to p."""
     normal = cross(e, f)
@@ -68,7 +68,7 @@ def on_triangle(p: Vector, e: Vector, f: Vector) -> tuple[float, float]:
     return (u, 0.0) if to_e < to_f else (0.0, v)
 
 
-@kernel()
+@inner()
 def distance_to_polygon(point: Vector, corners: Array, first: int, end: int) -> float:
     """Return the distance from a point to a polygon."""
     base, least = row(corners, first), math.inf

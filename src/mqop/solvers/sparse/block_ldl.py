@@ -17,7 +17,8 @@ from scipy.linalg import get_lapack_funcs
 
 from mqop._base.checks import Array
 from mqop._base.indexing import ranges
-from mqop._base.jit import kernel
+from mqop._base.inner_arrays import product
+from mqop._base.jit import inner, kernel
 from mqop._base.threads import run_tasks
 from mqop.solvers.sparse.block_sparse import BlockSum
 from mqop.solvers.sparse.elimination import Elimination
@@ -161,7 +162,7 @@ class BlockLDL:
 @kernel()
 def _push(x: Array, first: int, rows: Array, panel: Array) -> None:
     width = panel.shape[1]
-    update = np.dot(panel[width:], x[first : first + width])
+    update = product(panel[width:], x[first : first + width])
     for i in range(len(rows)):
         for j in range(x.shape[1]):
             x[rows[i], j] -= update[i, j]
@@ -173,13 +174,13 @@ def _pull(x: Array, first: int, rows: Array, panel: Array) -> None:
     for i in range(len(rows)):
         for j in range(x.shape[1]):
             later[i, j] = x[rows[i], j]
-    update = np.dot(later.T, panel[width:])
+    update = product(later.T, panel[width:])
     for i in range(width):
         for j in range(x.shape[1]):
             x[first + i, j] -= update[j, i]
 
 
-@kernel()
+@inner()
 def _bisect(rows: Array, value: int) -> int:
     low, high = 0, len(rows)
     while low < high:
@@ -224,7 +225,7 @@ def _subtract(panel: Array, rows: Array, source: Array, below: Array) -> None:
     width = source.shape[1]
     top, end = _bisect(below, rows[0]), _bisect(below, rows[0] + panel.shape[1])
     lower = source[width + top :]
-    update = np.dot(lower, np.dot(source[:width], lower[: end - top].T))
+    update = product(lower, product(source[:width], lower[: end - top].T))
     runs, count = np.zeros(end - top + 1, np.int64), 0
     for j in range(1, end - top + 1):
         if top + j == end or below[top + j] != below[top + j - 1] + 1:

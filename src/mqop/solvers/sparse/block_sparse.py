@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.inner_arrays import multiply_into
 from mqop._base.jit import kernel
 from mqop._base.threads import in_parallel
 
@@ -89,8 +90,8 @@ def _multiply(start: int, stop: int, matrix: tuple[Array, ...], x: Array, result
             some = x[offsets[columns[entry]] : offsets[columns[entry] + 1]]
             block = values[starts[entry] : starts[entry] + height * len(some)]
             if transposed[entry]:
-                np.dot(block.reshape(len(some), height).T, some, part)
+                multiply_into(block.reshape(len(some), height).T, some, part)
             else:
-                np.dot(block.reshape(height, len(some)), some, part)
+                multiply_into(block.reshape(height, len(some)), some, part)
             for j in range(len(flat)):
                 total[j] += flat[j]

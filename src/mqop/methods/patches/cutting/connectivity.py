@@ -8,7 +8,8 @@ apart the two sides of a sheet and parts that only touch.
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.jit import kernel
+from mqop._base.inner_arrays import argsort
+from mqop._base.jit import inner, kernel
 from mqop.geometry.search.polygons import distance_to_polygon, through_polygon
 from mqop.geometry.search.triples import OBLIQUE, Vector, add, cross, dot, minus, row, unit
 from mqop.methods.patches.cutting.polygons import NONE, Polygons, measure
@@ -93,7 +94,7 @@ def _label(points: Array, starts: Array, normals: Array, tolerance: float) -> Ar
     return labels
 
 
-@kernel()
+@inner()
 def _root(roots: Array, i: int) -> int:
     while roots[i] != i:
         roots[i] = roots[roots[i]]
@@ -101,7 +102,7 @@ def _root(roots: Array, i: int) -> int:
     return i
 
 
-@kernel()
+@inner()
 def _judge(
     roots: Array, surface: Measured, reaches: Array, inherited: float, tolerance: float
 ) -> tuple[Array, float]:
@@ -137,7 +138,7 @@ def _judge(
     return states, largest
 
 
-@kernel()
+@inner()
 def direction(turn: int) -> Vector:
     """Return a term of Roberts's sequence, whose first terms spread evenly over a hemisphere."""
     height, angle = (0.5 + 0.7548776662 * turn) % 1, 2 * np.pi * 0.5698402910 * (turn + 1)
@@ -145,7 +146,7 @@ def direction(turn: int) -> Vector:
     return radius * np.cos(angle), radius * np.sin(angle), height
 
 
-@kernel()
+@inner()
 def _aim(centroids: Array, casters: Array, turn: int) -> Vector:
     """Return a random direction that is spread as the casters are, and so runs along a needle."""
     total = add((0.0, 0.0, 0.0), 1e-100, direction(turn))
@@ -155,7 +156,7 @@ def _aim(centroids: Array, casters: Array, turn: int) -> Vector:
     return unit(total)
 
 
-@kernel()
+@inner()
 def cast(
     surface: Measured, casters: Array, ray: Vector, turn: int, tolerance: float
 ) -> tuple[Array, Array]:
@@ -175,7 +176,7 @@ def cast(
         for d in range(3):
             origins[r, d] = (1 - share) * centroids[i, d] + share * points[corner, d] - base[d]
         keys[r] = dot(row(origins, r), u)
-    order = np.argsort(keys)
+    order = argsort(keys)
     xs, ys = np.empty(size), np.empty(size)
     for rank in range(size):
         xs[rank], ys[rank] = keys[order[rank]], dot(row(origins, order[rank]), v)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.jit import kernel
+from mqop._base.jit import inner, kernel
 from mqop._base.threads import in_parallel
 from mqop.geometry.search.polygons import distance_to_polygon, through_polygon
 from mqop.geometry.search.triples import OBLIQUE, Vector, dot, minus, row
@@ -113,7 +113,7 @@ def _holds(points: Array, patch: int, surfaces: tuple[Array, ...]) -> Array:
     return inside
 
 
-@kernel()
+@inner()
 def _inside(point: Vector, patch: int, surfaces: tuple[Array, ...]) -> bool:
     corners, starts, normals, polygons = surfaces
     winding = 0

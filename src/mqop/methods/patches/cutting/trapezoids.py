@@ -7,7 +7,8 @@ no order among them, so holes, islands and sides that cancel each other all take
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.jit import kernel
+from mqop._base.inner_arrays import argsort
+from mqop._base.jit import inner, kernel
 from mqop.geometry.search.triples import add, cross, dot, minus, row, unit
 
 _FLUSH = 0.25  # in tolerances: how far a trapezoid's side may lie from the outline
@@ -50,7 +51,7 @@ def fill(sides: Array, counted: int, plane: Array, tolerance: float) -> tuple[Ar
     return corners[:v], starts
 
 
-@kernel()
+@inner()
 def _bridge(x: Array, y: Array, counted: int, size: int, tolerance: float) -> int:
     """Close the outline, by joining the head of each segment to the nearest tail that is free.
 
@@ -58,7 +59,7 @@ def _bridge(x: Array, y: Array, counted: int, size: int, tolerance: float) -> in
     it at places far apart. A head within `tolerance` of its tail is moved there. Otherwise a new
     segment is put after the first `size` points. The new number of points is returned.
     """
-    order, free = np.argsort(x[: 2 * counted]), np.ones(2 * counted, np.bool_)
+    order, free = argsort(x[: 2 * counted]), np.ones(2 * counted, np.bool_)
     reach, loose = _FLUSH * tolerance, counted
     while loose and reach < np.inf:  # the narrowest gaps are closed first
         for rank in range(2 * counted):
@@ -84,13 +85,13 @@ def _bridge(x: Array, y: Array, counted: int, size: int, tolerance: float) -> in
     return size
 
 
-@kernel()
+@inner()
 def _sweep(x: Array, y: Array, lines: int, bridges: int, tolerance: float) -> list[Trapezoid]:
     """Return the trapezoids within segments, of which the i-th runs from point 2i to point 2i + 1.
 
     The points from `lines` up to `bridges` are those of lines that bound nothing.
     """
-    order, column, columns = np.argsort(x), np.empty(len(x), np.int64), np.empty(len(x))
+    order, column, columns = argsort(x), np.empty(len(x), np.int64), np.empty(len(x))
     last = -1
     for rank in range(len(x)):
         if rank == 0 or x[order[rank]] - columns[last] > tolerance:
@@ -147,7 +148,7 @@ def _sweep(x: Array, y: Array, lines: int, bridges: int, tolerance: float) -> li
     return found
 
 
-@kernel()
+@inner()
 def _joined(old: Trapezoid, new: Trapezoid) -> tuple[Trapezoid, float]:
     """Return the trapezoid that stands for two side by side, and how far it is from the outline.
 

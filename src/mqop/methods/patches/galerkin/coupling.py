@@ -11,7 +11,8 @@ Stephansen and Zunino (2009): the mean leans toward the thicker patch, so a sliv
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.jit import kernel
+from mqop._base.inner_arrays import product
+from mqop._base.jit import inner, kernel
 from mqop._base.threads import in_parallel
 from mqop.geometry.search.triples import cross, dot, minus, row, unit
 from mqop.methods.patches.galerkin.basis import LocalBasis
@@ -134,7 +135,7 @@ def _chart(
             charts[i, 3, d] = normal[d]
 
 
-@kernel(fastmath=True)
+@inner(fastmath=True)
 def _traces(
     patches: tuple[Array, ...], patch: int, chart: Array, width: int, weights: tuple[float, ...]
 ) -> Array:
@@ -166,7 +167,7 @@ def _traces(
         for j in range(width):
             table[i, j] = weights[0] * values[i, j]
             table[i, width + j] = weights[1] * values[i, j] + weights[2] * slopes[i, j]
-    return np.dot(transforms[starts[patch] : starts[patch + 1]].reshape(-1, size), table)
+    return product(transforms[starts[patch] : starts[patch + 1]].reshape(-1, size), table)
 
 
 @kernel()
@@ -191,15 +192,15 @@ def _add_interfaces(
                     gram[a, width + b] = gram[width + a, b] = moments[i, _PLANE_PRODUCTS[a, b]]
             weights = (sign, sign * penalties[i] / 2, -means[i, side])
             own = _traces(patches, patch, charts[i], width, weights)
-            weighted, other = np.dot(own, gram), sides[i, 1 - side]
-            _accumulate(values[diagonal[patch] :], np.dot(weighted, own.T))
+            weighted, other = product(own, gram), sides[i, 1 - side]
+            _accumulate(values[diagonal[patch] :], product(weighted, own.T))
             if other > patch:
                 weights = (-sign, -sign * penalties[i] / 2, -means[i, 1 - side])
                 theirs = _traces(patches, other, charts[i], width, weights)
-                _accumulate(values[blocks[i] :], np.dot(weighted, theirs.T))
+                _accumulate(values[blocks[i] :], product(weighted, theirs.T))
 
 
-@kernel()
+@inner()
 def _accumulate(values: Array, block: Array) -> None:
     flat = block.reshape(-1)
     for j in range(len(flat)):

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.jit import kernel
+from mqop._base.jit import inner, kernel
 from mqop.geometry.search.triples import Vector, cross, dot, minus, row
 from mqop.methods.patches.cutting.polygons import NONE, Polygons
 
@@ -111,7 +111,7 @@ def _overlaps(
     return corners[: offsets[n]], offsets[: n + 1], pairs[:n], False
 
 
-@kernel()
+@inner()
 def _keep(old: Array, size: int, base: Vector, inward: Vector, slack: float, new: Array) -> int:
     """Copy the part of a polygon that lies `inward` of `base`, and return its number of corners."""
     kept = 0

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import factorial
 
 from mqop._base.checks import Array
+from mqop._base.inner_arrays import product
 from mqop._base.jit import kernel
 
 Degrees = tuple[int, int, int]
@@ -84,7 +85,7 @@ def simplex_sums(corners: Array, weights: Array, lower: Array) -> Array:
         for lane in range(size):
             for j in range(weights.shape[1]):
                 some[lane, j] = weights[first + lane, j]
-        part = np.dot(h[:-1], some)
+        part = product(h[:-1], some)
         for i in range(len(lower)):
             for j in range(weights.shape[1]):
                 sums[i, j] += part[i, j]

@@ -1,0 +1,50 @@
+"""Sorting and matrix products for kernels. numba's own take several seconds to compile."""
+
+from typing import Any
+
+import numpy as np
+from numba.core.typing import signature
+from numba.extending import intrinsic
+from numba.np.linalg import dot_3_mm
+
+from mqop._base.checks import Array
+from mqop._base.jit import inner
+
+_RUN = 16  # keys that are sorted by insertion, before the runs are merged
+
+
+@inner()
+def argsort(keys: Array) -> Array:
+    """Return the indices that sort the keys. Equal keys keep their order."""
+    count, width = len(keys), _RUN
+    order = np.empty(count, np.int64)
+    for i in range(count):
+        j = i
+        while j % _RUN and keys[order[j - 1]] > keys[i]:
+            order[j], j = order[j - 1], j - 1
+        order[j] = i
+    while width < count:
+        merged = np.empty(count, np.int64)
+        for first in range(0, count, 2 * width):
+            middle, end = min(first + width, count), min(first + 2 * width, count)
+            i, j = first, middle
+            for at in range(first, end):
+                if i == middle or (j < end and keys[order[j]] < keys[order[i]]):
+                    merged[at], j = order[j], j + 1
+                else:
+                    merged[at], i = order[i], i + 1
+        order, width = merged, 2 * width
+    return order
+
+
+@intrinsic
+def multiply_into(_: Any, a: Any, b: Any, out: Any) -> Any:
+    """Set ``out = a @ b`` by BLAS, for contiguous matrices of one type."""
+    same = a.dtype == b.dtype == out.dtype and a.ndim == b.ndim == out.ndim == 2
+    return (signature(out, a, b, out), dot_3_mm) if same and "A" not in a.layout + b.layout else None
+
+
+@inner()
+def product(a: Array, b: Array) -> Array:
+    """Return ``a @ b``, for contiguous matrices of one type."""
+    return multiply_into(a, b, np.empty((len(a), b.shape[1]), a.dtype))
