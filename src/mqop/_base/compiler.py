@@ -2,27 +2,40 @@
 
 numba optimizes each function, wraps it for Python and turns it into machine code. It then does the
 same again within every caller. An inner function stops before all that, and is finished only as a
-part of the kernels that call it.
+part of the kernels that call it. Nothing here changes how numba compiles other code.
 """
 
 import gc
 import logging
+import operator
 import time
-from types import SimpleNamespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from types import CodeType, SimpleNamespace
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.types import unliteral
+from numba.core.untyped_passes import InlineClosureLikes
+from numba.core.utils import OPERATORS_TO_BUILTINS
 
-_LOG = logging.getLogger("mqop.compiler")
+_OPERATORS = {*OPERATORS_TO_BUILTINS, operator.getitem, operator.setitem}
+_SIGNATURES: dict[tuple[Any, ...], Any] = {}
+
+_log = logging.getLogger("mqop.compiler")
 
 
 class _Library(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
-        """Pass over declarations, for each of which numba would set up a whole optimizer."""
+        """Pass over declarations, and over the wrapper, for which the last passes are enough."""
         module.data_layout = self._final_module.data_layout
-        defined = [function for function in module.functions if not function.is_declaration]
-        super()._optimize_functions(SimpleNamespace(functions=defined))
+        if module.name != "wrapper":
+            defined = [function for function in module.functions if not function.is_declaration]
+            super()._optimize_functions(SimpleNamespace(functions=defined))
 
 
 class _InnerLibrary(_Library):
@@ -33,7 +46,18 @@ class _InnerLibrary(_Library):
         self._finalized = True
 
 
-class KernelCompiler(Compiler):
+class _LoopCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        """Fuse no array expressions, as kernels are loops. Inline closures only if any exist."""
+        (pipeline,) = super().define_pipelines()
+        closures = any(isinstance(part, CodeType) for part in self.state.func_id.code.co_consts)
+        idle = () if closures else (NopythonRewrites, InlineClosureLikes)
+        pipeline.passes = [step for step in pipeline.passes if step[0] not in idle]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class KernelCompiler(_LoopCompiler):
     """Compiles a function that Python calls, and logs when it starts and ends."""
 
     def compile_extra(self, func: Any) -> Any:
@@ -41,17 +65,18 @@ class KernelCompiler(Compiler):
         self.state.library = _Library(self.state.targetctx.codegen(), name)
         self.state.library.enable_object_caching()
         collecting, start = gc.isenabled(), time.perf_counter()
-        _LOG.info("Compiling %s", name)
+        _log.info("Compiling %s", name)
         gc.disable()  # its searches among the compiler's objects would take a tenth of the time
         try:
-            return super().compile_extra(func)
+            with _remembered_operators(self.state.typingctx):
+                return super().compile_extra(func)
         finally:
             if collecting:
                 gc.enable()
-            _LOG.debug("Compiled %s in %.2f s", name, time.perf_counter() - start)
+            _log.debug("Compiled %s in %.2f s", name, time.perf_counter() - start)
 
 
-class InnerCompiler(Compiler):
+class InnerCompiler(_LoopCompiler):
     """Compiles a function that only kernels call."""
 
     def define_pipelines(self) -> Any:
@@ -65,3 +90,36 @@ class InnerCompiler(Compiler):
         result = super().compile_extra(func)
         context.insert_user_function(result.fndesc, result.fndesc, [result.library])
         return result._replace(entry_point=result.fndesc)
+
+
+class InnerDispatcher(CPUDispatcher):
+    """Holds the compiled forms of a function that only kernels call."""
+
+    def add_overload(self, cres: Any) -> None:
+        self.overloads[tuple(cres.signature.args)] = cres  # with no entry for Python
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Take a literal argument as any other number, so that it compiles nothing anew."""
+        return super().get_call_template(tuple(map(unliteral, args)), kws)
+
+
+@contextmanager
+def _remembered_operators(context: Any) -> Iterator[None]:
+    """Type an operation such as ``float + int`` once. numba tries dozens of rules at every use."""
+    kinds = {context.resolve_value_type(function) for function in _OPERATORS}
+    kinds = {kind for kind in kinds if "get_call_type" not in vars(kind)}  # kernels can nest
+    for kind in kinds:
+        kind.get_call_type = partial(_signature, kind)
+    try:
+        yield
+    finally:
+        for kind in kinds:
+            del kind.get_call_type
+
+
+def _signature(kind: Any, context: Any, args: Any, kws: Any) -> Any:
+    if (found := _SIGNATURES.get((kind, *args))) is None:
+        found = type(kind).get_call_type(kind, context, args, kws)
+        if kind.get_impl_key(found) is kind.typing_key:  # built in, so no flag can change it
+            _SIGNATURES[kind, *args] = found
+    return found

@@ -15,10 +15,9 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
-from numba.core.registry import CPUDispatcher
-from numba.core.types import unliteral
+from numba.core.runtime import rtsys
 
-from mqop._base.compiler import InnerCompiler, KernelCompiler
+from mqop._base.compiler import InnerCompiler, InnerDispatcher, KernelCompiler
 from mqop._base.errors import InputError
 
 _ROOT = Path(__file__).parents[2]
@@ -31,7 +30,9 @@ class _OptionalCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # numba's own method first imports its whole compiler, which cached code does not need.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # a truncated pickle can raise nearly anything
             with suppress(OSError):
                 self.flush()
@@ -64,22 +65,13 @@ def inner(*, fastmath: bool = False) -> Callable[[Callable[..., Any]], Any]:
     """
 
     def declare(function: Any) -> Any:
-        function.dispatcher = _Inner(
+        function.dispatcher = InnerDispatcher(
             function, targetoptions=_OPTIONS | {"fastmath": fastmath}, pipeline_class=InnerCompiler
         )
         function._numba_type_ = numba.typeof(function.dispatcher)
         return function
 
     return declare
-
-
-class _Inner(CPUDispatcher):
-    def add_overload(self, cres: Any) -> None:
-        self.overloads[tuple(cres.signature.args)] = cres  # with no entry for Python
-
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        """Take a literal argument as any other number, so that it compiles nothing anew."""
-        return super().get_call_template(tuple(map(unliteral, args)), kws)
 
 
 def _refuse(*_: object, **__: object) -> None:

@@ -10,7 +10,7 @@ from mqop._base.jit import kernel
 from mqop.geometry.search.triples import add, dot, minus, row, unit
 from mqop.geometry.vectors import norm
 from mqop.methods.patches.cutting.polygons import NONE, Polygons, measure
-from mqop.methods.patches.cutting.trapezoids import fill
+from mqop.methods.patches.cutting.trapezoids import fill_all
 
 
 def merge(
@@ -26,8 +26,11 @@ def merge(
     facet, count = np.repeat(np.arange(len(planes)), np.diff(starts)), len(planes)
     rows, side = np.nonzero(outer[members])
     sides = np.ascontiguousarray(corners[members[rows, None], (side[:, None] + np.arange(2)) % 3])
-    firsts = np.searchsorted(rows, starts)
-    points, ends, owners, merged = _fill_all(sides, firsts, starts, planes, tolerance)
+    firsts, several = np.searchsorted(rows, starts), np.diff(starts) > 1
+    lasts = np.where(several, firsts[1:], firsts[:-1])
+    outlines = np.column_stack([firsts[:-1], lasts, lasts])
+    points, ends, owners = fill_all(sides, outlines, planes, tolerance)
+    merged = several & (np.bincount(owners, minlength=count) < np.diff(starts))
     # Triangles that overlap would lose area, and are kept as they are.
     areas = np.bincount(owners, measure(points, ends, planes[owners, :3])[0], count)
     lengths = np.bincount(facet[rows], norm(sides[:, 1] - sides[:, 0]), count)
@@ -75,25 +78,3 @@ def grow(
         planes[count, 3], starts[count + 1] = dot(base, normal), size
         count += 1
     return facet, members, starts[: count + 1], planes[:count]
-
-
-@kernel()
-def _fill_all(
-    sides: Array, firsts: Array, starts: Array, planes: Array, tolerance: float
-) -> tuple[Array, Array, Array, Array]:
-    """Fill each facet's outline, and keep the trapezoids if they are fewer than its triangles."""
-    points, ends = np.empty((4 * starts[-1], 3)), np.zeros(starts[-1] + 1, np.int64)
-    owners, merged, n = np.empty(starts[-1], np.int64), np.zeros(len(planes), np.bool_), 0
-    for facet in range(len(planes)):
-        triangles = starts[facet + 1] - starts[facet]
-        if triangles > 1:
-            outline = sides[firsts[facet] : firsts[facet + 1]]
-            corners, offsets = fill(outline, len(outline), planes[facet], tolerance)
-            if len(offsets) <= triangles:
-                merged[facet] = True
-                for j in range(3 * len(corners)):
-                    points[ends[n] + j // 3, j % 3] = corners[j // 3, j % 3]
-                for i in range(len(offsets) - 1):
-                    owners[n], ends[n + 1] = facet, ends[n] + offsets[i + 1] - offsets[i]
-                    n += 1
-    return points[: ends[n]], ends[: n + 1], owners[:n], merged

@@ -17,38 +17,63 @@ _FLUSH = 0.25  # in tolerances: how far a trapezoid's side may lie from the outl
 Trapezoid = tuple[float, ...]
 
 
-@kernel()
 def fill(sides: Array, counted: int, plane: Array, tolerance: float) -> tuple[Array, Array]:
     """Return the corners and starts of convex polygons that fill an outline in a plane.
 
     `sides` are ``(m, 2, 3)`` segments, anticlockwise about the plane's normal. Only the first
     `counted` bound the region. The rest are lines that no polygon may cross.
     """
-    normal, tails, heads = (plane[0], plane[1], plane[2]), sides[:, 0], sides[:, 1]
-    longest, across = 0.0, normal
-    for i in range(counted):
-        side = cross(normal, minus(row(heads, i), row(tails, i)))
-        if dot(side, side) > longest:
-            longest, across = dot(side, side), side
-    if longest <= tolerance**2:
-        return np.empty((0, 3)), np.zeros(1, np.int64)
-    across = unit(across)
-    along, first = cross(across, normal), row(tails, 0)
-    origin = add(first, plane[3] - dot(first, normal), normal)
-    x, y = np.empty(4 * len(sides)), np.empty(4 * len(sides))
-    for i in range(2 * len(sides)):
-        offset = minus(row(heads if i % 2 else tails, i // 2), origin)
-        x[i], y[i] = dot(offset, along), dot(offset, across)
-    size = _bridge(x, y, counted, 2 * len(sides), tolerance)
-    found = _sweep(x[:size], y[:size], 2 * counted, 2 * len(sides), tolerance)
-    corners, starts, v = np.empty((4 * len(found), 3)), np.zeros(len(found) + 1, np.int64), 0
-    for i in range(len(found)):
-        for at_x, at_y in ((0, 2), (1, 4), (1, 5), (0, 3)):
-            if at_y % 2 == 0 or found[i][at_y] - found[i][at_y - 1] >= _FLUSH * tolerance:
-                corner = add(add(origin, found[i][at_x], along), found[i][at_y], across)
-                (corners[v, 0], corners[v, 1], corners[v, 2]), v = corner, v + 1
-        starts[i + 1] = v
-    return corners[:v], starts
+    return fill_all(sides, np.array([[0, counted, len(sides)]]), plane[None], tolerance)[:2]
+
+
+def fill_all(
+    sides: Array, outlines: Array, planes: Array, tolerance: float
+) -> tuple[Array, Array, Array]:
+    """Work as `fill` does in each of n planes, and also return the plane of each polygon.
+
+    A row of the ``(n, 3)`` `outlines` says where its sides begin, its lines begin and its lines end.
+    """
+    room = len(sides)
+    while (found := _fill(sides, outlines, planes, tolerance, room))[3]:
+        room *= 4
+    return found[:3]
+
+
+@kernel()
+def _fill(
+    sides: Array, outlines: Array, planes: Array, tolerance: float, room: int
+) -> tuple[Array, Array, Array, bool]:
+    """The last result says that `room` was too few polygons."""
+    corners, starts = np.empty((4 * room, 3)), np.zeros(room + 1, np.int64)
+    owners, ends, n = np.empty(room, np.int64), sides.reshape(2 * len(sides), 3), 0
+    for owner in range(len(planes)):
+        first, normal = 2 * outlines[owner, 0], row(planes, owner)
+        lines, size = 2 * outlines[owner, 1] - first, 2 * outlines[owner, 2] - first
+        longest, across = 0.0, normal
+        for i in range(first, first + lines, 2):
+            side = cross(normal, minus(row(ends, i + 1), row(ends, i)))
+            if dot(side, side) > longest:
+                longest, across = dot(side, side), side
+        if longest <= tolerance**2:
+            continue
+        across = unit(across)
+        along, tail = cross(across, normal), row(ends, first)
+        origin = add(tail, planes[owner, 3] - dot(tail, normal), normal)
+        x, y = np.empty(2 * size), np.empty(2 * size)
+        for i in range(size):
+            offset = minus(row(ends, first + i), origin)
+            x[i], y[i] = dot(offset, along), dot(offset, across)
+        bridged = _bridge(x, y, lines // 2, size, tolerance)
+        for found in _sweep(x[:bridged], y[:bridged], lines, size, tolerance):
+            if n == room:
+                return corners, starts, owners, True
+            v = starts[n]
+            for at_x, at_y in ((0, 2), (1, 4), (1, 5), (0, 3)):
+                if at_y % 2 == 0 or found[at_y] - found[at_y - 1] >= _FLUSH * tolerance:
+                    corner = add(add(origin, found[at_x], along), found[at_y], across)
+                    (corners[v, 0], corners[v, 1], corners[v, 2]), v = corner, v + 1
+            owners[n], starts[n + 1], n = owner, v, n + 1
+    return corners[: starts[n]], starts[: n + 1], owners[:n], False
 
 
 @inner()
@@ -59,12 +84,12 @@ def _bridge(x: Array, y: Array, counted: int, size: int, tolerance: float) -> in
     it at places far apart. A head within `tolerance` of its tail is moved there. Otherwise a new
     segment is put after the first `size` points. The new number of points is returned.
     """
-    order, free = argsort(x[: 2 * counted]), np.ones(2 * counted, np.bool_)
+    order, joined = argsort(x[: 2 * counted]), np.zeros(2 * counted, np.bool_)
     reach, loose = _FLUSH * tolerance, counted
     while loose and reach < np.inf:  # the narrowest gaps are closed first
         for rank in range(2 * counted):
             head = order[rank]
-            if head % 2 == 0 or not free[head]:
+            if head % 2 == 0 or joined[head]:
                 continue
             least, tail = reach * reach, -1
             for step in (-1, 1):
@@ -72,10 +97,10 @@ def _bridge(x: Array, y: Array, counted: int, size: int, tolerance: float) -> in
                 while 0 <= at < 2 * counted and (x[order[at]] - x[head]) ** 2 < least:
                     other, at = order[at], at + step
                     gap = (x[other] - x[head]) ** 2 + (y[other] - y[head]) ** 2
-                    if other % 2 == 0 and free[other] and gap < least:
+                    if other % 2 == 0 and not joined[other] and gap < least:
                         least, tail = gap, other
             if tail >= 0:
-                free[head], free[tail], loose = False, False, loose - 1
+                joined[head], joined[tail], loose = True, True, loose - 1
                 if least > tolerance**2:
                     x[size], y[size], x[size + 1], y[size + 1] = x[head], y[head], x[tail], y[tail]
                     size += 2
