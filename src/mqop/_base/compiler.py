@@ -18,7 +18,7 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
-from numba.core.typed_passes import NopythonRewrites
+from numba.core.typed_passes import AnnotateTypes, NopythonRewrites
 from numba.core.types import unliteral
 from numba.core.untyped_passes import InlineClosureLikes
 from numba.core.utils import OPERATORS_TO_BUILTINS
@@ -48,10 +48,10 @@ class _InnerLibrary(_Library):
 
 class _LoopCompiler(Compiler):
     def define_pipelines(self) -> Any:
-        """Fuse no array expressions, as kernels are loops. Inline closures only if any exist."""
+        """Leave out the passes for listings, array expressions and closures that do not exist."""
         (pipeline,) = super().define_pipelines()
         closures = any(isinstance(part, CodeType) for part in self.state.func_id.code.co_consts)
-        idle = () if closures else (NopythonRewrites, InlineClosureLikes)
+        idle = [AnnotateTypes, NopythonRewrites] + [InlineClosureLikes] * (not closures)
         pipeline.passes = [step for step in pipeline.passes if step[0] not in idle]
         pipeline.finalize()
         return [pipeline]

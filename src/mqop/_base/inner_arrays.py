@@ -1,10 +1,12 @@
-"""Sorting and matrix products for kernels. numba's own take several seconds to compile."""
+"""New arrays, sorting and matrix products for kernels. numba's own take several seconds to compile."""
 
 from typing import Any
 
 import numpy as np
+from numba.core import cgutils, types
 from numba.core.typing import signature
 from numba.extending import intrinsic
+from numba.np.arrayobj import _empty_nd_impl, _parse_shape
 from numba.np.linalg import dot_3_mm
 
 from mqop._base.checks import Array
@@ -13,18 +15,50 @@ from mqop._base.jit import inner
 _RUN = 16  # keys that are sorted by insertion, before the runs are merged
 
 
+@intrinsic
+def _allocate(_: Any, shape: Any, dtype: Any, cleared: Any) -> Any:
+    kind = types.Array(dtype.dtype, getattr(shape, "count", 1), "C")
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        lengths = _parse_shape(context, builder, shape, values[0])
+        array = _empty_nd_impl(context, builder, kind, lengths)
+        with builder.if_then(values[2]):
+            cgutils.memset(builder, array.data, builder.mul(array.itemsize, array.nitems), 0)
+        return array._getvalue()  # noqa: SLF001
+
+    return signature(kind, shape, dtype, types.boolean), build
+
+
+@inner()
+def empty(shape: Any, dtype: Any = np.float64) -> Array:
+    return _allocate(shape, dtype, False)
+
+
+@inner()
+def zeros(shape: Any, dtype: Any = np.float64) -> Array:
+    return _allocate(shape, dtype, True)
+
+
+@inner()
+def full(count: int, value: float) -> Array:
+    array = empty(count, type(value))
+    for i in range(count):
+        array[i] = value
+    return array
+
+
 @inner()
 def argsort(keys: Array) -> Array:
     """Return the indices that sort the keys. Equal keys keep their order."""
     count, width = len(keys), _RUN
-    order = np.empty(count, np.int64)
+    order = empty(count, np.int64)
     for i in range(count):
         j = i
         while j % _RUN and keys[order[j - 1]] > keys[i]:
             order[j], j = order[j - 1], j - 1
         order[j] = i
     while width < count:
-        merged = np.empty(count, np.int64)
+        merged = empty(count, np.int64)
         for first in range(0, count, 2 * width):
             middle, end = min(first + width, count), min(first + 2 * width, count)
             i, j = first, middle
@@ -41,10 +75,12 @@ def argsort(keys: Array) -> Array:
 def multiply_into(_: Any, a: Any, b: Any, out: Any) -> Any:
     """Set ``out = a @ b`` by BLAS, for contiguous matrices of one type."""
     same = a.dtype == b.dtype == out.dtype and a.ndim == b.ndim == out.ndim == 2
-    return (signature(out, a, b, out), dot_3_mm) if same and "A" not in a.layout + b.layout else None
+    return (
+        (signature(out, a, b, out), dot_3_mm) if same and "A" not in a.layout + b.layout else None
+    )
 
 
 @inner()
 def product(a: Array, b: Array) -> Array:
     """Return ``a @ b``, for contiguous matrices of one type."""
-    return multiply_into(a, b, np.empty((len(a), b.shape[1]), a.dtype))
+    return multiply_into(a, b, empty((len(a), b.shape[1]), a.dtype))

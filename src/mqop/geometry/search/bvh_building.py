@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.inner_arrays import empty
 from mqop._base.jit import kernel
 
 _LEAF = 4
@@ -26,7 +27,7 @@ def build(extents: Array, order: Array, boxes: Array, links: Array) -> int:
 
     `extents` and `order` are permuted together, into the order of the leaves.
     """
-    depths = np.empty(len(links), np.int64)
+    depths = empty(len(links), np.int64)
     links[0, 0], links[0, 1], depths[0] = 0, len(order), 0
     node, used = 0, 1
     while node < used:
@@ -69,7 +70,7 @@ def fit_discs(tree: Tree, bulges: Array, discs: Array) -> None:
     alone leave thousands of faces to be tried for a point far from a fine mesh.
     """
     boxes, links, faces = tree
-    spans = np.empty((len(links), 2), np.int64)
+    spans = empty((len(links), 2), np.int64)
     for node in range(len(links) - 1, -1, -1):
         first, count = links[node, 0], links[node, 1]
         start, stop = (first, first + count) if count else (spans[first, 0], spans[first + 1, 1])

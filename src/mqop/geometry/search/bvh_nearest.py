@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.inner_arrays import empty
 from mqop._base.jit import inner, kernel
 from mqop.geometry.search.bvh_building import DEPTH
 from mqop.geometry.search.polygons import on_triangle
@@ -77,8 +78,8 @@ def nearest(
 ) -> None:
     """Find the nearest face within `radius` of each point, and its (u, v, signed distance)."""
     boxes, links, faces, bulges, discs = tree
-    stack = np.empty(2 * DEPTH, np.int64)
-    gaps = np.empty(2 * DEPTH)
+    stack = empty(2 * DEPTH, np.int64)
+    gaps = empty(2 * DEPTH)
     for i in range(start, stop):
         point, best = row_at(points, i, 0), radius
         stack[0], gaps[0], top = 0, 0.0, 1

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.inner_arrays import empty
 from mqop._base.jit import inner, kernel
 from mqop.geometry.search.bvh_building import DEPTH, Tree
 from mqop.geometry.search.polygons import GRAZE, through_triangle
@@ -63,7 +64,7 @@ def enclosed(start: int, stop: int, points: Array, rays: Array, tree: Tree, insi
 
     The next of the `rays` is tried if one grazes a face.
     """
-    stack = np.empty(2 * DEPTH, np.int64)
+    stack = empty(2 * DEPTH, np.int64)
     for i in range(start, stop):
         for attempt in range(len(rays)):
             point, ray = row_at(points, i, 0), row_at(rays, attempt, 0)
@@ -77,7 +78,7 @@ def first_hits(
     start: int, stop: int, points: Array, steps: Array, tree: Tree, found: Array, shares: Array
 ) -> None:
     """Find the first face that each step from a point meets, and after what share of the step."""
-    stack = np.empty(2 * DEPTH, np.int64)
+    stack = empty(2 * DEPTH, np.int64)
     for i in range(start, stop):
         point, step = row_at(points, i, 0), row_at(steps, i, 0)
         _, _, found[i], shares[i] = _cast(point, step, 1.0, tree, stack)

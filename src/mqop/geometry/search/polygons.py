@@ -6,9 +6,8 @@ the corners ``corners[first:end]``, and is taken as a fan of triangles.
 
 import math
 
-import numpy as np
-
 from mqop._base.checks import Array
+from mqop._base.inner_arrays import empty
 from mqop._base.jit import inner, kernel
 from mqop.geometry.search.triples import Vector, add, cross, dot, minus, row
 
@@ -84,7 +83,7 @@ def distance_to_polygon(point: Vector, corners: Array, first: int, end: int) -> 
 @kernel()
 def distances_to_polygons(points: Array, corners: Array, starts: Array) -> Array:
     """Return the distance from each of n points to its polygon, from `starts[i]` to the next."""
-    distances = np.empty(len(points))
+    distances = empty(len(points))
     for i in range(len(points)):
         distances[i] = distance_to_polygon(row(points, i), corners, starts[i], starts[i + 1])
     return distances

@@ -17,7 +17,7 @@ from scipy.linalg import get_lapack_funcs
 
 from mqop._base.checks import Array
 from mqop._base.indexing import ranges
-from mqop._base.inner_arrays import product
+from mqop._base.inner_arrays import empty, product, zeros
 from mqop._base.jit import inner, kernel
 from mqop._base.threads import run_tasks
 from mqop.solvers.sparse.block_sparse import BlockSum
@@ -170,7 +170,7 @@ def _push(x: Array, first: int, rows: Array, panel: Array) -> None:
 
 @kernel()
 def _pull(x: Array, first: int, rows: Array, panel: Array) -> None:
-    width, later = panel.shape[1], np.empty((len(rows), x.shape[1]), x.dtype)
+    width, later = panel.shape[1], empty((len(rows), x.shape[1]), x.dtype)
     for i in range(len(rows)):
         for j in range(x.shape[1]):
             later[i, j] = x[rows[i], j]
@@ -226,7 +226,7 @@ def _subtract(panel: Array, rows: Array, source: Array, below: Array) -> None:
     top, end = _bisect(below, rows[0]), _bisect(below, rows[0] + panel.shape[1])
     lower = source[width + top :]
     update = product(lower, product(source[:width], lower[: end - top].T))
-    runs, count = np.zeros(end - top + 1, np.int64), 0
+    runs, count = zeros(end - top + 1, np.int64), 0
     for j in range(1, end - top + 1):
         if top + j == end or below[top + j] != below[top + j - 1] + 1:
             count += 1

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.inner_arrays import multiply_into
+from mqop._base.inner_arrays import empty, multiply_into
 from mqop._base.jit import kernel
 from mqop._base.threads import in_parallel
 
@@ -84,7 +84,7 @@ def _multiply(start: int, stop: int, matrix: tuple[Array, ...], x: Array, result
     offsets, ranges, columns, starts, transposed, values = matrix
     for i in range(start, stop):
         height = offsets[i + 1] - offsets[i]
-        part = np.empty((height, x.shape[1]))
+        part = empty((height, x.shape[1]))
         total, flat = result[offsets[i] : offsets[i + 1]].reshape(part.size), part.reshape(-1)
         for entry in range(ranges[i], ranges[i + 1]):
             some = x[offsets[columns[entry]] : offsets[columns[entry] + 1]]

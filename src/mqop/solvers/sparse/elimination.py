@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.inner_arrays import empty, full, zeros
 from mqop._base.jit import kernel
 
 _WIDEST = 160  # columns in a supernode: enough for BLAS, and few enough for threads to share work
@@ -102,8 +103,8 @@ def _minimum_fill(joined: Array, sizes: Array, last: Array) -> tuple[Array, Arra
     Row i of `joined` is left holding the neighbours that block i had then. A root's parent is P.
     """
     count = len(sizes)
-    order, degrees = np.empty(count, np.int64), np.zeros(count, np.int64)
-    scores, parents = np.empty(count), np.full(count, count)
+    order, degrees = empty(count, np.int64), zeros(count, np.int64)
+    scores, parents = empty(count), full(count, count)
     for i in range(count):
         for j in range(count):
             degrees[i] += joined[i, j] * sizes[j]

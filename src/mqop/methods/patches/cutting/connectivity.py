@@ -8,7 +8,7 @@ apart the two sides of a sheet and parts that only touch.
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.inner_arrays import argsort
+from mqop._base.inner_arrays import argsort, empty, full, zeros
 from mqop._base.jit import inner, kernel
 from mqop.geometry.search.polygons import distance_to_polygon, through_polygon
 from mqop.geometry.search.triples import OBLIQUE, Vector, add, cross, dot, minus, row, unit
@@ -44,20 +44,20 @@ def connected_parts(polygons: Polygons, tolerance: float) -> list[Polygons]:
 def _label(points: Array, starts: Array, normals: Array, tolerance: float) -> Array:
     areas, centroids = measure(points, starts, normals)
     surface = points, starts, normals, areas, centroids
-    count, reaches, widths = len(areas), np.zeros(len(areas)), np.empty(len(areas))
+    count, reaches, widths = len(areas), zeros(len(areas)), empty(len(areas))
     for i in range(count):
         for j in range(starts[i], starts[i + 1]):
             offset = minus(row(points, j), row(centroids, i))
             reaches[i] = max(reaches[i], np.sqrt(dot(offset, offset)))
         widths[i] = areas[i] / (tolerance * reaches[i])
-    roots = np.zeros(count, np.int64)
+    roots = zeros(count, np.int64)
     inherited = _INHERITED * _judge(roots, surface, reaches, 0.0, tolerance)[1]
     for i in range(count):
         roots[i], inherited = i, inherited + abs(areas[i]) * (widths[i] <= 1)
-    states = np.full(count, _OPEN)
+    states = full(count, _OPEN)
     for turn in range(_MOST_ROUNDS):
         # A solid that leaks can only lead to another such solid, or to an open group, which casts.
-        casters, size, widest, leaking = np.empty(count, np.int64), 0, 0.0, 0
+        casters, size, widest, leaking = empty(count, np.int64), 0, 0.0, 0
         for i in range(count):
             leaking += states[i] == _SOLID
         for i in range(count):
@@ -74,7 +74,7 @@ def _label(points: Array, starts: Array, normals: Array, tolerance: float) -> Ar
             roots[i] = _root(roots, i)
         states = _judge(roots, surface, reaches, inherited, tolerance)[0]
 
-    labels, parts, rest = np.full(count, NONE), 0, NONE
+    labels, parts, rest = full(count, NONE), 0, NONE
     for i in range(count):
         if states[i] == _SOLID and rest != NONE:
             labels[i] = rest
@@ -112,7 +112,7 @@ def _judge(
     the leak is the area that would explain both errors.
     """
     _, _, normals, areas, centroids = surface
-    sums, sizes = np.zeros((len(roots), 4, 3)), np.zeros((len(roots), 2))
+    sums, sizes = zeros((len(roots), 4, 3)), zeros((len(roots), 2))
     for i in range(len(roots)):
         r = roots[i]
         offset = minus(row(centroids, i), row(centroids, r))
@@ -122,7 +122,7 @@ def _judge(
             sums[r, 3, d] += areas[i] * normals[i, d]
             for e in range(3):
                 sums[r, e, d] += areas[i] * normals[i, d] * offset[e]
-    states, largest = np.full(len(roots), _OPEN), 0.0
+    states, largest = full(len(roots), _OPEN), 0.0
     for r in range(len(roots)):
         if roots[r] == r:
             volume, leak, skew = (sums[r, 0, 0] + sums[r, 1, 1] + sums[r, 2, 2]) / 3, 0.0, 0.0
@@ -168,7 +168,7 @@ def cast(
     points, starts, normals, _, centroids = surface
     u = unit(cross(ray, OBLIQUE))
     v, size, base = cross(ray, u), len(casters), row(points, 0)
-    origins, keys = np.empty((size, 3)), np.empty(size)
+    origins, keys = empty((size, 3)), empty(size)
     for r in range(size):
         i = casters[r]
         corner = starts[i] + (turn + i) % (starts[i + 1] - starts[i])
@@ -177,10 +177,10 @@ def cast(
             origins[r, d] = (1 - share) * centroids[i, d] + share * points[corner, d] - base[d]
         keys[r] = dot(row(origins, r), u)
     order = argsort(keys)
-    xs, ys = np.empty(size), np.empty(size)
+    xs, ys = empty(size), empty(size)
     for rank in range(size):
         xs[rank], ys[rank] = keys[order[rank]], dot(row(origins, order[rank]), v)
-    hits, exits, entries = np.full(size, NONE), np.full(size, np.inf), np.full(size, np.inf)
+    hits, exits, entries = full(size, NONE), full(size, np.inf), full(size, np.inf)
     for j in range(len(normals)):
         facing = dot(row(normals, j), ray)
         x0, x1, y0, y1 = np.inf, -np.inf, np.inf, -np.inf

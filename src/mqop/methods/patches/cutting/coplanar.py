@@ -6,6 +6,7 @@ The cost of a solve then follows the shape of a domain, and not the fineness of 
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.inner_arrays import empty, full, zeros
 from mqop._base.jit import kernel
 from mqop.geometry.search.triples import add, dot, minus, row, unit
 from mqop.geometry.vectors import norm
@@ -50,8 +51,8 @@ def grow(
 
     Returns each triangle's facet, the triangles listed by facet with their starts, and the planes.
     """
-    facet, members = np.full(len(order), NONE), np.empty(len(order), np.int64)
-    starts, planes = np.zeros(len(order) + 1, np.int64), np.empty((len(order), 4))
+    facet, members = full(len(order), NONE), empty(len(order), np.int64)
+    starts, planes = zeros(len(order) + 1, np.int64), empty((len(order), 4))
     count = size = 0
     for seed in order:
         if facet[seed] != NONE:

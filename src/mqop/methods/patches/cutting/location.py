@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.inner_arrays import empty
 from mqop._base.jit import inner, kernel
 from mqop._base.threads import in_parallel
 from mqop.geometry.search.polygons import distance_to_polygon, through_polygon
@@ -77,7 +78,7 @@ def _locate(
 ) -> None:
     boxes, planes, plane_starts, skin = cuts
     corners, starts, normals, polygons = surfaces
-    candidates = np.empty(len(boxes), np.int64)
+    candidates = empty(len(boxes), np.int64)
     for i in range(start, stop):
         point, slack, found = row(points, i), skin, 0
         while not found:
@@ -107,7 +108,7 @@ def _locate(
 
 @kernel()
 def _holds(points: Array, patch: int, surfaces: tuple[Array, ...]) -> Array:
-    inside = np.empty(len(points), np.bool_)
+    inside = empty(len(points), np.bool_)
     for i in range(len(points)):
         inside[i] = _inside(row(points, i), patch, surfaces)
     return inside

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.inner_arrays import empty, zeros
 from mqop._base.jit import kernel
 from mqop.geometry.search.triples import add, cross, dot, minus, row
 
@@ -92,7 +93,7 @@ def join(parts: list[Polygons]) -> Polygons:
 
 @kernel()
 def measure(points: Array, starts: Array, normals: Array) -> tuple[Array, Array]:
-    areas, centroids = np.zeros(len(normals)), np.zeros((len(normals), 3))
+    areas, centroids = zeros(len(normals)), zeros((len(normals), 3))
     for i in range(len(normals)):
         first = row(points, starts[i])
         for j in range(starts[i] + 1, starts[i + 1] - 1):
@@ -108,10 +109,10 @@ def measure(points: Array, starts: Array, normals: Array) -> tuple[Array, Array]
 
 @kernel()
 def _gather(points: Array, starts: Array, rows: Array, step: int) -> tuple[Array, Array]:
-    offsets = np.zeros(len(rows) + 1, np.int64)
+    offsets = zeros(len(rows) + 1, np.int64)
     for i in range(len(rows)):
         offsets[i + 1] = offsets[i] + starts[rows[i] + 1] - starts[rows[i]]
-    corners = np.empty((offsets[-1], 3))
+    corners = empty((offsets[-1], 3))
     for i in range(len(rows)):
         first = starts[rows[i]] if step > 0 else starts[rows[i] + 1] - 1
         for j in range(offsets[i + 1] - offsets[i]):
@@ -126,13 +127,13 @@ def _clip(
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Clip as Sutherland and Hodgman do, with corners near the plane taken to lie on it."""
     count, up = len(normals), (plane[0], plane[1], plane[2])
-    heights = np.empty(len(points))
+    heights = empty(len(points))
     for j in range(len(points)):
         height = dot(row(points, j), up) - plane[3]
         heights[j] = height if abs(height) > tolerance else 0.0
-    corners, level = np.empty((2 * len(points), 3)), np.empty(2 * len(points), np.bool_)
-    offsets, kept = np.zeros(count + 1, np.int64), np.empty(count, np.int64)
-    sides, old = np.empty((2 * len(points), 2, 3)), np.empty(2 * len(points), np.bool_)
+    corners, level = empty((2 * len(points), 3)), empty(2 * len(points), np.bool_)
+    offsets, kept = zeros(count + 1, np.int64), empty(count, np.int64)
+    sides, old = empty((2 * len(points), 2, 3)), empty(2 * len(points), np.bool_)
     n = v = m = 0
     for i in range(count):
         high = low = False

@@ -7,7 +7,7 @@ no order among them, so holes, islands and sides that cancel each other all take
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.inner_arrays import argsort
+from mqop._base.inner_arrays import argsort, empty, zeros
 from mqop._base.jit import inner, kernel
 from mqop.geometry.search.triples import add, cross, dot, minus, row, unit
 
@@ -44,8 +44,8 @@ def _fill(
     sides: Array, outlines: Array, planes: Array, tolerance: float, room: int
 ) -> tuple[Array, Array, Array, bool]:
     """The last result says that `room` was too few polygons."""
-    corners, starts = np.empty((4 * room, 3)), np.zeros(room + 1, np.int64)
-    owners, ends, n = np.empty(room, np.int64), sides.reshape(2 * len(sides), 3), 0
+    corners, starts = empty((4 * room, 3)), zeros(room + 1, np.int64)
+    owners, ends, n = empty(room, np.int64), sides.reshape(2 * len(sides), 3), 0
     for owner in range(len(planes)):
         first, normal = 2 * outlines[owner, 0], row(planes, owner)
         lines, size = 2 * outlines[owner, 1] - first, 2 * outlines[owner, 2] - first
@@ -59,7 +59,7 @@ def _fill(
         across = unit(across)
         along, tail = cross(across, normal), row(ends, first)
         origin = add(tail, planes[owner, 3] - dot(tail, normal), normal)
-        x, y = np.empty(2 * size), np.empty(2 * size)
+        x, y = empty(2 * size), empty(2 * size)
         for i in range(size):
             offset = minus(row(ends, first + i), origin)
             x[i], y[i] = dot(offset, along), dot(offset, across)
@@ -84,7 +84,7 @@ def _bridge(x: Array, y: Array, counted: int, size: int, tolerance: float) -> in
     it at places far apart. A head within `tolerance` of its tail is moved there. Otherwise a new
     segment is put after the first `size` points. The new number of points is returned.
     """
-    order, joined = argsort(x[: 2 * counted]), np.zeros(2 * counted, np.bool_)
+    order, joined = argsort(x[: 2 * counted]), zeros(2 * counted, np.bool_)
     reach, loose = _FLUSH * tolerance, counted
     while loose and reach < np.inf:  # the narrowest gaps are closed first
         for rank in range(2 * counted):
@@ -116,15 +116,15 @@ def _sweep(x: Array, y: Array, lines: int, bridges: int, tolerance: float) -> li
 
     The points from `lines` up to `bridges` are those of lines that bound nothing.
     """
-    order, column, columns = argsort(x), np.empty(len(x), np.int64), np.empty(len(x))
+    order, column, columns = argsort(x), empty(len(x), np.int64), empty(len(x))
     last = -1
     for rank in range(len(x)):
         if rank == 0 or x[order[rank]] - columns[last] > tolerance:
             last += 1
             columns[last] = x[order[rank]]
         column[order[rank]] = last
-    active, left, right = np.empty(len(x), np.int64), np.empty(len(x)), np.empty(len(x))
-    before, now = np.empty(len(x), np.int64), np.empty(len(x), np.int64)
+    active, left, right = empty(len(x), np.int64), empty(len(x)), empty(len(x))
+    before, now = empty(len(x), np.int64), empty(len(x), np.int64)
     found: list[Trapezoid] = []
     rank = alive = open_before = 0
     for slab in range(last):

@@ -11,7 +11,7 @@ Stephansen and Zunino (2009): the mean leans toward the thicker patch, so a sliv
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.inner_arrays import product
+from mqop._base.inner_arrays import empty, product, zeros
 from mqop._base.jit import inner, kernel
 from mqop._base.threads import in_parallel
 from mqop.geometry.search.triples import cross, dot, minus, row, unit
@@ -101,7 +101,7 @@ def _chart(
         base = row(points, starts[first])
         u = unit(cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.7 else (0.0, 1.0, 0.0)))
         v, total = cross(normal, u), starts[end] - starts[first] - 2 * (end - first)
-        corners, areas, t = np.zeros((total, 3, 3)), np.empty((total, 1)), 0
+        corners, areas, t = zeros((total, 3, 3)), empty((total, 1)), 0
         for piece in range(first, end):
             for j in range(starts[piece] + 1, starts[piece + 1] - 1):
                 for corner in range(3):
@@ -144,15 +144,15 @@ def _traces(
     With `weights` (a, b, c), the first `width` columns hold a·φ, and the rest b·φ + c·∂φ/∂n.
     """
     centers, frames, sizes, transforms, starts = patches
-    size, local = sizes[patch], np.empty((3, 4))
+    size, local = sizes[patch], empty((3, 4))
     for d in range(3):
         axis = row(frames[patch], d)
         local[d, 0] = dot(axis, minus(row(chart, 0), row(centers, patch)))
         for j in range(1, 4):
             local[d, j] = dot(axis, row(chart, j))
     # The last column stays zero, for the monomials that have no lower one.
-    values, slopes = np.zeros((size, width + 1)), np.zeros((size, width + 1))
-    table = np.empty((size, 2 * width))
+    values, slopes = zeros((size, width + 1)), zeros((size, width + 1))
+    table = empty((size, 2 * width))
     values[0, 0] = 1.0
     for i in range(size):
         if i:
@@ -186,7 +186,7 @@ def _add_interfaces(
             i, side = entry // 2, entry % 2
             width, sign = (degrees[i] + 1) * (degrees[i] + 2) // 2, 1.0 - 2 * side
             # The terms are jump·rest + rest·jump, where rest = σ/2·jump − mean flux.
-            gram = np.zeros((2 * width, 2 * width))
+            gram = zeros((2 * width, 2 * width))
             for a in range(width):
                 for b in range(width):
                     gram[a, width + b] = gram[width + a, b] = moments[i, _PLANE_PRODUCTS[a, b]]

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.inner_arrays import empty, zeros
 from mqop._base.jit import inner, kernel
 from mqop.geometry.search.triples import Vector, cross, dot, minus, row
 from mqop.methods.patches.cutting.polygons import NONE, Polygons
@@ -75,9 +76,9 @@ def _overlaps(
     The last result says that `room` was too few corners.
     """
     points, starts, normals, links, boxes = surface
-    corners, offsets = np.empty((room, 3)), np.zeros(room // 3 + 2, np.int64)
-    pairs = np.empty((room // 3 + 1, 2), np.int64)
-    old, new, n = np.empty((_MOST_CORNERS, 3)), np.empty((_MOST_CORNERS, 3)), 0
+    corners, offsets = empty((room, 3)), zeros(room // 3 + 2, np.int64)
+    pairs = empty((room // 3 + 1, 2), np.int64)
+    old, new, n = empty((_MOST_CORNERS, 3)), empty((_MOST_CORNERS, 3)), 0
     for i in range(len(links)):
         for other in range(firsts[i], firsts[i] if links[i] % 2 else ends[i]):
             apart = False

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import factorial
 
 from mqop._base.checks import Array
-from mqop._base.inner_arrays import product
+from mqop._base.inner_arrays import empty, product, zeros
 from mqop._base.jit import kernel
 
 Degrees = tuple[int, int, int]
@@ -67,10 +67,10 @@ def simplex_sums(corners: Array, weights: Array, lower: Array) -> Array:
     `lower` has m rows. A corner at the origin leaves h_α as it is, so these serve for cones too.
     """
     width = 8 if len(corners) <= 8 else 16 if len(corners) <= 16 else _BATCH
-    sums, h = np.zeros((len(lower), weights.shape[1])), np.empty((len(lower) + 1, width))
-    x, y, z = np.zeros(width), np.zeros(width), np.zeros(width)
+    sums, h = zeros((len(lower), weights.shape[1])), empty((len(lower) + 1, width))
+    x, y, z = zeros(width), zeros(width), zeros(width)
     for first in range(0, len(corners), width):
-        size, some = min(width, len(corners) - first), np.zeros((width, weights.shape[1]))
+        size, some = min(width, len(corners) - first), zeros((width, weights.shape[1]))
         for i in range(len(h)):
             for lane in range(width):
                 h[i, lane] = i == 0
@@ -99,7 +99,7 @@ def tabulate(points: Array, directions: Array, center: Array, frame: Array, size
     The second table holds their derivatives along `directions`, unless there are none.
     """
     n = len(points)
-    table, local = np.empty((2, size, n)), np.zeros((2, 3, n))
+    table, local = empty((2, size, n)), zeros((2, 3, n))
     for j in range(n):
         table[0, 0, j], table[1, 0, j] = 1.0, 0.0
         for d in range(3):

@@ -8,6 +8,7 @@ from numpy.polynomial.legendre import leggauss, legvander
 
 from mqop._base.checks import Array
 from mqop._base.indexing import expand
+from mqop._base.inner_arrays import empty
 from mqop._base.jit import kernel
 from mqop.geometry.search.kd_tree import KDTree
 from mqop.geometry.search.triples import cross, row
@@ -156,7 +157,7 @@ def follow_data(
 
 @kernel()
 def _gauss(corners: Array, orders: Array, total: int) -> tuple[Array, Array]:
-    points, weights, tangents, n = np.empty((total, 3)), np.empty(total), np.empty((2, 3)), 0
+    points, weights, tangents, n = empty((total, 3)), empty(total), empty((2, 3)), 0
     for cell in range(len(corners)):
         quad, across, along = corners[cell], orders[cell, 0], orders[cell, 1]
         for i in range(across):
