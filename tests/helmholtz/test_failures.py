@@ -141,6 +141,7 @@ def test_sizes():
     ("entry", "folder", "files"),
     [
         ("0::/a/b", "a", ("memory.max", "memory.current", "inactive_file")),
+        ("0::/a/b", "a/b", ("memory.high", "memory.current", "inactive_file")),
         (
             "4:memory:/elsewhere",
             "memory",
@@ -153,6 +154,8 @@ def test_container_limits(tmp_path, entry, folder, files):
     (tmp_path / "proc/self/cgroup").write_text(f"1:cpu:/\n{entry}\n")
     group = tmp_path / "sys/fs/cgroup" / folder
     group.mkdir(parents=True)
+    (group / "memory.max").write_text("9000000\n")
+    (group / "memory.high").write_text("max\n")
     (group / files[0]).write_text("5000000\n")
     (group / files[1]).write_text("2000000\n")
     (group / "memory.stat").write_text(f"anon 5\n{files[2]} 500000\n")

@@ -104,19 +104,21 @@ def available_memory(root: Path = Path("/")) -> float:
     for line in _read(root / "proc/self/cgroup").splitlines():
         _, controllers, group = line.split(":", 2)
         if not controllers:
-            top, names = "", ("memory.max", "memory.current", "inactive_file")
+            # Above memory.high a process is not killed, but is slowed almost to a halt.
+            top, names = "", ["inactive_file", "memory.current", "memory.max", "memory.high"]
         elif "memory" in controllers.split(","):
             top = "memory"
-            names = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
+            names = ["total_inactive_file", "memory.usage_in_bytes", "memory.limit_in_bytes"]
         else:
             continue
         for level in [Path(group.lstrip("/")), *Path(group.lstrip("/")).parents]:
             folder = root / "sys/fs/cgroup" / top / level
-            limit, used = (_read(folder / name).strip() for name in names[:2])
+            used, *limits = (_read(folder / name).strip() for name in names[1:])
             # The file cache counts as used, but gives way when memory is needed.
-            cache = re.search(rf"^{names[2]} (\d+)", _read(folder / "memory.stat"), re.MULTILINE)
-            if limit.isdigit() and used.isdigit():
-                free.append(int(limit) - int(used) + (int(cache[1]) if cache else 0))
+            cache = re.search(rf"^{names[0]} (\d+)", _read(folder / "memory.stat"), re.MULTILINE)
+            if used.isdigit():
+                held = int(used) - (int(cache[1]) if cache else 0)
+                free += [int(limit) - held for limit in limits if limit.isdigit()]
     return max(min(free), 0.0)
 
 
