@@ -3,21 +3,21 @@
 import os
 import sys
 import time
+from importlib.util import find_spec
 from typing import Any
 
 from mqop._base.errors import InputError, import_extra
 
 # Set by the launchers of MPICH and Intel MPI, Open MPI, and MVAPICH.
 _SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
+_SLURM_VARIABLES = ("SLURM_STEP_NUM_TASKS", "SLURM_NTASKS")
 _THREAD_VARIABLES = ("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _SECONDS_TO_AGREE = 3.0
 
 
 def join() -> Any:
     """Return a communicator of all ranks if a launcher started several, or else None."""
-    sizes = [os.environ.get(name, "") for name in _SIZE_VARIABLES]
-    launched = max((int(size) for size in sizes if size.isdecimal()), default=1)
-    if launched == 1 and "PMIX_RANK" not in os.environ:
+    if (launched := _launched()) == 1:
         return None
     mpi = import_extra("mpi4py.MPI", "mpi", "Running under mpiexec")
     world = mpi.COMM_WORLD
@@ -31,6 +31,24 @@ def join() -> Any:
     _share_cores(world.Split_type(mpi.COMM_TYPE_SHARED))
     # The work gets a copy, so that `fail` never meets a collective that is still under way.
     return world.Dup()
+
+
+def _launched() -> int:
+    """Return how many ranks are known to have started, or 0 if MPI has to be asked."""
+    if sizes := _numbers(*_SIZE_VARIABLES):
+        return max(sizes)
+    if not (ranks := _numbers("PMIX_RANK")):
+        return 1
+    # PMIx gives every process a rank, even a lone one, but does not say how many there are.
+    if sizes := _numbers(*_SLURM_VARIABLES):
+        return max(sizes[0], ranks[0] + 1)
+    if ranks[0]:
+        return ranks[0] + 1
+    return 0 if "PMIX_NAMESPACE" in os.environ and find_spec("mpi4py") else 1
+
+
+def _numbers(*names: str) -> list[int]:
+    return [int(value) for name in names if (value := os.environ.get(name, "")).isdecimal()]
 
 
 def _share_cores(machine: Any) -> None:
