@@ -14,8 +14,8 @@ from mqop.geometry.wording import scale_hint
 from mqop.helmholtz.modes import modes
 from mqop.io.case.entries import Entry
 from mqop.io.case.modal import DEFAULT_TOL, ModeCase, read_mode_case
-from mqop.io.results.folder import claimed, protect
-from mqop.io.results.modes import MODE_FILES, write_mode_fields, write_mode_tables
+from mqop.io.results.folder import claimed, protect, staging
+from mqop.io.results.modes import MODE_FILES, publish_modes, write_mode_fields, write_mode_tables
 from mqop.model import Solution
 from mqop.model.conditions import Neumann
 from mqop.model.walls import Walls
@@ -32,18 +32,19 @@ def run(arguments: Namespace) -> int:
             with Entry(None, case.inputs[0]).blamed():
                 found = modes(case.domain, callback=shown.update, **case.options)
             print(_table(found, case), flush=True)
-            files = []
+            files, folder = [], staging(out, MODE_FILES)
             if found and arguments.field:
                 shown.stage("writing")
-                files += write_mode_fields(out, case, found)
+                files += write_mode_fields(folder, case, found)
             if found and arguments.plots:
                 from mqop.cli.figures import if_possible, save_mode_figures
 
                 shown.stage("plotting")
                 walls = Walls(case.domain, case.options.get("boundary", Neumann(0)))
                 with if_possible():
-                    files += save_mode_figures(out, case.title, found, walls.closed)
-            write_mode_tables(out, case, found, files, arguments.warnings)
+                    files += save_mode_figures(folder, case.title, found, walls.closed)
+            write_mode_tables(folder, case, found, files, arguments.warnings)
+            publish_modes(out, folder)
     print(f"Results are in {out}", flush=True)
     failed = [(number, u) for number, u in enumerate(found, 1) if not u.converged]
     for number, u in failed[:_MOST_REASONS]:

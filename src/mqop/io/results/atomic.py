@@ -1,8 +1,9 @@
-"""Replace a file in one step, so that a failure leaves the old one whole."""
+"""Replace a file, or a set of files, so that a failure leaves the old ones whole."""
 
 import os
+import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -24,3 +25,29 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def move_together(moves: Iterable[tuple[Path, Path | None]], scratch: Path, advice: str) -> None:
+    """Move each file to its target in turn, or remove it if that is None. Do all of that or none.
+
+    Windows lets no file move or go while a program such as Excel has it open. So nothing is
+    deleted, but only set aside within `scratch`, until every move has succeeded.
+    """
+    aside, done = scratch / f"replaced-{uuid.uuid4().hex[:12]}", []
+    try:
+        for number, (file, target) in enumerate(moves):
+            spare = aside / f"{number}-{file.name}"
+            steps = [(target, spare)] if target and os.path.lexists(target) else []
+            for source, place in [*steps, (file, target or spare)]:
+                if source.is_dir():
+                    raise IsADirectoryError("it is a folder")
+                place.parent.mkdir(exist_ok=True)
+                source.replace(place)
+                done.append((source, place))
+    except OSError as error:
+        for home, place in reversed(done):
+            place.replace(home)
+        with suppress(OSError):
+            aside.rmdir()
+        raise InputError(f"Cannot replace {source}: {error.strerror or error}. {advice}") from error
+    shutil.rmtree(aside, ignore_errors=True)

@@ -10,8 +10,9 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
 
-from mqop._base.errors import InputError
+from mqop._base.errors import InputError, InputWarning, warn
 from mqop.io.results.archive import BAND, band_of
+from mqop.io.results.atomic import move_together
 
 REPORT = "report.json"
 SOLUTIONS = "solutions"
@@ -24,6 +25,7 @@ _RESULT = re.compile(
 )
 _SOLUTION = re.compile(r"k[\d.e+-]+-[0-9a-f]{16}\.npz")
 _PARTIAL = re.compile(r"\.[0-9a-f]{12}\.partial\.\w+")
+_CLOSE = "Close any program that has the file open, and give the same command again."
 
 
 def make_folder(folder: Path) -> None:
@@ -58,7 +60,8 @@ def claimed(out: Path) -> Iterator[None]:
     try:
         make_folder(out / SOLUTIONS)
         for folder in (out, out / SOLUTIONS, out / UNFINISHED):
-            _remove(matching(folder, _PARTIAL))  # left by a run that was killed
+            for file in matching(folder, _PARTIAL):  # left by a run that was killed
+                file.unlink()
         yield
     finally:
         for folder in (out / SOLUTIONS, out / UNFINISHED, out / PREVIOUS, *created):
@@ -77,7 +80,7 @@ def workplace(out: Path, run: str, *, resume: bool) -> Path:
         folder = out / UNFINISHED
         make_folder(folder)
     if not resume or read_report(folder / REPORT).get("run") != run:
-        _remove(matching(folder, _RESULT))
+        move_together([(file, None) for file in matching(folder, _RESULT)], out, _CLOSE)
     return folder
 
 
@@ -88,21 +91,43 @@ def publish(out: Path, folder: Path, solutions: Collection[str], converged: bool
         # Without a report of mqop's, files with these names are not known to be stale results.
         stale = matching(out, _RESULT) if earlier else []
         best = earlier.get("converged") or not read_report(out / PREVIOUS / REPORT).get("converged")
-        if stale and best and not converged:
-            make_folder(out / PREVIOUS)
-            _remove(matching(out / PREVIOUS, _RESULT))
-            _move(stale, out / PREVIOUS)
-        else:
-            _remove(stale)
+        spared = stale if best and not converged else []
+        gone = matching(out / PREVIOUS, _RESULT) if spared else stale
         # The report leaves first and arrives last, so it never describes another run's files.
-        _move(matching(folder, _RESULT)[::-1], out)
+        replace_results(out, matching(folder, _RESULT)[::-1], gone, spared)
     if converged:
-        for other in (out / PREVIOUS, out / UNFINISHED):
-            _remove(matching(other, _RESULT) if read_report(other / REPORT) else [])
-        _remove([f for f in matching(out / SOLUTIONS, _SOLUTION) if f.name not in solutions])
+        others = [
+            other for other in (out / PREVIOUS, out / UNFINISHED) if read_report(other / REPORT)
+        ]
+        gone = [file for other in others for file in matching(other, _RESULT)]
+        gone += [f for f in matching(out / SOLUTIONS, _SOLUTION) if f.name not in solutions]
         if bands := matching(out / SOLUTIONS, BAND):
             needed = {band_of(out / SOLUTIONS / name) for name in solutions}
-            _remove([file for file in bands if file.name not in needed])
+            gone += [file for file in bands if file.name not in needed]
+        try:
+            move_together([(file, None) for file in gone], out, "The outdated files are kept.")
+        except InputError as error:  # the results are complete all the same
+            warn(str(error), InputWarning)
+
+
+def staging(out: Path, results: re.Pattern[str]) -> Path:
+    """Return a folder, cleared of such `results`, in which to write them for `replace_results`."""
+    make_folder(folder := out / UNFINISHED)
+    move_together([(file, None) for file in matching(folder, results)], out, _CLOSE)
+    return folder
+
+
+def replace_results(
+    out: Path, new: list[Path], gone: Collection[Path] = (), spared: Collection[Path] = ()
+) -> None:
+    """Remove the files that are `gone`, keep those `spared` as previous, and bring in the `new`."""
+    moves: list[tuple[Path, Path | None]] = [(file, None) for file in gone]
+    moves += [(file, out / PREVIOUS / file.name) for file in spared]
+    moves += [(file, out / file.name) for file in new]
+    kept = f"The earlier results are unchanged, and the new ones are in {out / UNFINISHED}."
+    move_together(moves, out, f"{kept} {_CLOSE}")
+    with suppress(OSError):  # only an empty folder goes
+        (out / UNFINISHED).rmdir()
 
 
 def _lock(folder: Path) -> int | None:
@@ -136,13 +161,3 @@ def matching(folder: Path, pattern: re.Pattern[str]) -> list[Path]:
     """Return the files with such names, the report first."""
     files = [file for file in folder.glob("*") if pattern.fullmatch(file.name)]
     return sorted(files, key=lambda file: file.name != REPORT)
-
-
-def _move(files: list[Path], folder: Path) -> None:
-    for file in files:
-        file.replace(folder / file.name)
-
-
-def _remove(files: list[Path]) -> None:
-    for file in files:
-        file.unlink()

@@ -9,7 +9,7 @@ from mqop._base.memory import plan_budget
 from mqop.io.case.modal import ModeCase
 from mqop.io.results.field import write_field_on
 from mqop.io.results.field_mesh import field_mesh
-from mqop.io.results.folder import matching, read_report
+from mqop.io.results.folder import matching, read_report, replace_results
 from mqop.io.results.report import describe_geometry, write_report, write_table
 from mqop.io.results.vtu import write_collection
 from mqop.model import Solution
@@ -33,7 +33,7 @@ def write_mode_fields(out: Path, case: ModeCase, modes: Sequence[Solution]) -> l
 def write_mode_tables(
     out: Path, case: ModeCase, modes: Sequence[Solution], files: Collection[str], warned: list[str]
 ) -> None:
-    """Write the table and the report, and remove what an earlier run wrote beyond `files`."""
+    """Write the table, and the report, which also lists the other `files`."""
     rows = [
         {
             "mode": number,
@@ -46,7 +46,6 @@ def write_mode_tables(
         }
         for number, u in enumerate(modes, 1)
     ]
-    earlier = read_report(out / _REPORT)
     columns = ["mode", "frequency", "k", "error_estimate", "converged"]
     write_table(out / "modes.csv", columns, ([row[name] for name in columns] for row in rows))
     report = {
@@ -63,9 +62,13 @@ def write_mode_tables(
         "modes": rows,
     }
     write_report(out / _REPORT, report)
-    for file in matching(out, MODE_FILES):
-        if file.name in earlier.get("files", ()) and file.name not in report["files"]:
-            file.unlink()
+
+
+def publish_modes(out: Path, folder: Path) -> None:
+    """Put the files in `folder` in the place of those that an earlier run wrote."""
+    earlier = read_report(out / _REPORT).get("files", ())
+    stale = [file for file in matching(out, MODE_FILES) if file.name in earlier]
+    replace_results(out, matching(folder, MODE_FILES), stale)
 
 
 def _field_name(number: int) -> str:
