@@ -26,6 +26,13 @@ def test_help_imports_nothing_heavy():
     assert not any(name in done.stderr for name in ("numpy", "numba", "rich"))
 
 
+def test_a_solve_imports_no_slow_module_that_it_may_not_need():
+    done = run([sys.executable, "-c", "import sys, mqop.cli.solve; print(*sys.modules)"])
+    loaded = set(done.stdout.split())
+    assert "numba" in loaded
+    assert not loaded & {"scipy.special", "scipy.fft", "numba.np.linalg", "matplotlib", "meshio"}
+
+
 @posix
 def test_ctrl_c_is_quiet_and_the_sweep_resumes(tmp_path):
     case = write_case(tmp_path, ("k = 3", "k = { start = 1, stop = 3.5, step = 0.5 }"))
@@ -38,7 +45,8 @@ def test_ctrl_c_is_quiet_and_the_sweep_resumes(tmp_path):
     ) as process:
         assert any(b"converged" in line for line in process.stdout)
         process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=60)[1] == b""
+        said = process.communicate(timeout=60)[1].splitlines()
+        assert not [line for line in said if b"compiling" not in line]
     assert process.returncode == -signal.SIGINT
     assert not report(out)["complete"]
     assert not report(out)["converged"]
@@ -53,10 +61,9 @@ def test_ctrl_c_is_quiet_and_the_sweep_resumes(tmp_path):
     assert not list(out.rglob(".*"))
 
 
-@posix
-def test_a_terminal_gets_a_bar_and_a_pipe_does_not(tmp_path):
+def on_a_terminal(command):
+    """Return what a command draws on standard error, and what it prints to a pipe."""
     screen, terminal = os.openpty()
-    command = [*COMMAND, *solve_arguments(write_case(tmp_path), tmp_path / "out")]
     settings = {"TERM": "xterm", "COLUMNS": "100"}
     drawn = b""
     with subprocess.Popen(
@@ -69,9 +76,43 @@ def test_a_terminal_gets_a_bar_and_a_pipe_does_not(tmp_path):
         printed = process.stdout.read()
     os.close(screen)
     assert process.returncode == 0
+    return drawn, printed
+
+
+@posix
+def test_a_terminal_gets_a_bar_and_a_pipe_does_not(tmp_path):
+    arguments = solve_arguments(write_case(tmp_path), tmp_path / "out")
+    drawn, printed = on_a_terminal([*COMMAND, *arguments])
     assert b"%" in drawn
     assert b"converged" in printed
     assert b"\x1b" not in printed
+
+
+COMPILING = """
+import contextlib, sys
+from mqop._base.jit import kernel
+from mqop.cli import main, progress, inspect
+
+def run(_):
+    kernel()(lambda x: x)(1)
+    with progress.display(1):
+        kernel()(lambda x: x + 1)(1)
+    return 0
+
+inspect.run = run
+sys.exit(main())
+"""
+
+
+@posix
+def test_compiling_is_counted_on_a_terminal_and_is_one_line_in_a_pipe():
+    command = [sys.executable, "-c", COMPILING, "inspect", "any.obj"]
+    (line,) = run(command).stderr.splitlines()
+    assert line.startswith("mqop: compiling")
+    drawn = on_a_terminal(command)[0]
+    assert drawn.count(b"mqop: compiling") == 1
+    assert b"compiling kernel 1\r" in drawn
+    assert b"compiling kernel 2" in drawn
 
 
 def test_two_ranks_agree_with_one(tmp_path, mpiexec):

@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     arguments = parse(argv)
 
-    from mqop.cli import notices, ranks, status
+    from mqop.cli import notices, progress, ranks, status
 
     arguments.comm = None
     try:
@@ -28,6 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         load = _import_for_good if argv is None else import_module
         command = load(f"mqop.cli.{arguments.command}")
         first = arguments.comm is None or arguments.comm.rank == 0
+        if first and argv is None:
+            progress.show_compiling()
         with notices.input_warnings(printed=first) as arguments.warnings:
             code: int = command.run(arguments)
         sys.stdout.flush()

@@ -1,15 +1,50 @@
-"""The progress bar of a run, drawn on standard error if that is a terminal."""
+"""The progress of a run and of the compiler, drawn on standard error if that is a terminal."""
 
+import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from mqop.model import Progress
+if TYPE_CHECKING:
+    from mqop.model import Progress
+
+_NOTICE = "mqop: compiling kernels, which can take up to a minute. They are kept for later runs."
+
+
+class _Compiling(logging.Handler):
+    """Says once that kernels are being compiled, and counts them on a terminal."""
+
+    bars: Any = None  # while these are drawn, the count is a row of theirs
+    _count, _depth, _row = 0, 0, None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """The compiler logs the start of a kernel at the level INFO, and its end at DEBUG."""
+        starts = record.levelno == logging.INFO
+        if starts and not self._count:
+            print(_NOTICE, file=sys.stderr, flush=True)
+        self._count += starts
+        self._depth += 1 if starts else -1  # one kernel can call for another
+        text, busy = f"compiling kernel {self._count}", self._depth > 0
+        if self._row is not None:
+            self.bars.remove_task(self._row)
+        self._row = self.bars.add_task(text, total=None) if busy and self.bars else None
+        if not self.bars and sys.stderr.isatty():
+            print(text if busy else " " * len(text), end="\r", file=sys.stderr, flush=True)
+
+
+_COMPILING = _Compiling()
+
+
+def show_compiling() -> None:
+    """Show the compiler's progress for the rest of this process."""
+    log = logging.getLogger("mqop.compiler")
+    log.setLevel(logging.DEBUG)
+    log.addHandler(_COMPILING)
 
 
 class Display:
-    """Shows a solve's stage and a sweep's count. With no `bars` it only prints lines."""
+    """Shows a solve's stage and a sweep's count. With no `bars` it shows nothing."""
 
     def __init__(self, bars: Any = None, frequencies: int = 1) -> None:
         self._bars = bars
@@ -17,7 +52,7 @@ class Display:
             self._sweep = bars.add_task("frequencies", total=frequencies, visible=frequencies > 1)
             self._stage = bars.add_task("starting", total=1.0)
 
-    def update(self, progress: Progress) -> None:
+    def update(self, progress: "Progress") -> None:
         text = f"{progress.stage}, {progress.unknowns:,} unknowns"
         if progress.error_estimate is not None:
             text += f", error {progress.error_estimate:.1e}"
@@ -28,11 +63,10 @@ class Display:
             # rich stops the clock of a task that reaches its total.
             self._bars.update(self._stage, description=text, completed=min(fraction, 0.999))
 
-    def finished(self, line: str) -> None:
-        """Count one frequency, and print its line above the bars."""
+    def finished(self) -> None:
+        """Count one frequency."""
         if self._bars is not None:
             self._bars.advance(self._sweep)
-        print(line, flush=True)
 
 
 @contextmanager
@@ -55,4 +89,8 @@ def display(frequencies: int) -> Iterator[Display]:
     )
     with bars:
         console.show_cursor()  # Ctrl-C ends the process with no chance to bring it back
-        yield Display(bars, frequencies)
+        _COMPILING.bars = bars
+        try:
+            yield Display(bars, frequencies)
+        finally:
+            _COMPILING.bars = None

@@ -1,7 +1,6 @@
 """``mqop solve``: check a case, solve it and write its results."""
 
 import signal
-import sys
 import threading
 import warnings
 from argparse import Namespace
@@ -16,6 +15,7 @@ from mqop._base.errors import AccuracyWarning
 from mqop._base.memory import plan_budget
 from mqop.cli import status
 from mqop.cli.progress import display
+from mqop.cli.summary import Summary
 from mqop.geometry import Domain
 from mqop.geometry.wording import counted
 from mqop.helmholtz.solver import plan
@@ -25,7 +25,6 @@ from mqop.io.results.folder import SOLUTIONS, claimed, protect
 from mqop.io.results.run import Results
 from mqop.io.results.sweeps import SavedSolutions
 
-_MOST_REASONS = 5
 _MANY_FIELDS = 30
 
 
@@ -68,22 +67,25 @@ def _solve_and_write(case: Case, store: SavedSolutions, arguments: Namespace) ->
         field=arguments.field,
         resume=not arguments.fresh,
     )
+    summary = Summary(case)
     with display(len(case.problems)) as shown:
         for finished in _solutions(case, store, shown.update, arguments.comm):
             shown.stage("writing")
             with case.blamed():
-                shown.finished(_line(results.add(finished).summary))
+                summary.add(finished.index, results.add(finished).summary)
+            shown.finished()
         if arguments.plots and results.shown is not None:
             from mqop.cli.figures import if_possible, save_figures
 
             shown.stage("plotting")
             with if_possible():
                 save_figures(results.folder, case, results.records, results.shown)
+    summary.close()
     report = results.finish()
     print(f"Results are in {arguments.out}", flush=True)
     if report["converged"]:
         return status.SOLVED
-    _explain(case, report["results"])
+    summary.explain()
     return status.TOL_NOT_MET
 
 
@@ -105,32 +107,6 @@ def describe(path: Path, domain: Domain, counts: list[str], notes: list[str]) ->
     opening = ", ".join([f"{path}: {sides} m", f"volume {domain.volume:.4g} m^3", *counts])
     repairs = [f"Repair: {repair}" for repair in domain.repairs]
     print("\n".join([opening, *repairs, *filter(None, notes)]), flush=True)
-
-
-def _wave(result: dict[str, Any]) -> str:
-    k = complex(result["k"], result["k_imag"]) if result["k_imag"] else result["k"]
-    return f"k = {k:.6g} ({result['frequency']:.6g} Hz)"
-
-
-def _line(result: dict[str, Any]) -> str:
-    parts = [
-        "converged" if result["converged"] else "NOT converged",
-        f"error estimate {result['error_estimate']:.1e} (tol {result['tol']:g})",
-        *([f"true error {result['true_error']:.2e}"] if "true_error" in result else []),
-        *([f"TL {result['transmission_loss']:.2f} dB"] if "transmission_loss" in result else []),
-        f"basis {result['basis']}",
-        f"{result['unknowns']} unknowns",
-        "reused from an earlier run" if result["reused"] else f"{result['seconds']:.2f} s",
-    ]
-    return f"{_wave(result)}: {', '.join(parts)}"
-
-
-def _explain(case: Case, results: list[dict[str, Any]]) -> None:
-    failed = [result for result in results if not result["converged"]]
-    lines = [f"mqop: tol not met at {_wave(r)}. {r['message']}" for r in failed[:_MOST_REASONS]]
-    if len(failed) > _MOST_REASONS:
-        lines.append(f"report.json gives the reasons for {len(failed) - _MOST_REASONS} more.")
-    print("\n".join([*lines, case.scale_hint]).rstrip(), file=sys.stderr, flush=True)
 
 
 @contextmanager
