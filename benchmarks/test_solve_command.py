@@ -1,15 +1,19 @@
 """The command line: its start-up, and the examples from file to results."""
 
+import os
 import subprocess
 import sys
+import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from cases import probes, write_case
-from measure import in_fresh_process
+from measure import in_fresh_process, seconds
 
-EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*/case.toml"))
+ROOT = Path(__file__).parents[1]
+EXAMPLES = sorted((ROOT / "examples").glob("*/case.toml"))
 
 
 def python(*arguments):
@@ -39,8 +43,31 @@ def test_second_run_of_a_duct(record, tmp_path):
     ours, theirs = record.race(python("-m", "mqop", *arguments), LIBRARIES)
     table, found = probes(tmp_path / "out")
     record.note("error", np.abs(found / (2 * np.exp(-3j * table["x"])) - 1).max(), at_most=1e-5)
-    why = "loading mqop and Matplotlib takes nearly that long, before any solving"
+    why = "the solve alone takes that long, and Matplotlib as long as both libraries"
     record.note("time over importing numba and SciPy", ours / theirs, at_most=5, known_miss=why)
+
+
+FIRST_SOLVE = """
+import sys, mqop
+room, source = mqop.read_domain(sys.argv[1]), mqop.PointSource((0.5, 0.4, 0.4))
+problem = mqop.Helmholtz(room, frequency=60, boundary=mqop.Absorption(0.2), source=source)
+assert mqop.solve(problem, tol=1e-2, basis="patches").converged
+"""
+
+
+def test_first_solve_of_a_room(record, released, tmp_path):
+    def with_nothing_compiled(source):
+        cache = tempfile.mkdtemp(dir=tmp_path)
+        settings = os.environ | {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": cache}
+        command = [sys.executable, "-c", FIRST_SOLVE, ROOT / "examples/furnished/room.obj"]
+        subprocess.run(command, env=settings, check=True)
+
+    # The release runs between our two rounds, so that a drift in the machine's speed hits both.
+    ours = partial(with_nothing_compiled, ROOT / "src")
+    before = seconds(ours)
+    theirs = seconds(partial(with_nothing_compiled, released))
+    after = record.time(ours, rounds=1, warm_up=False)
+    record.note("time over release 3e0d111's", (before + after) / 2 / theirs, at_most=0.6)
 
 
 @pytest.mark.parametrize("case", EXAMPLES, ids=lambda case: case.parent.name)

@@ -1,6 +1,9 @@
 """The kernel cache never runs stale code, and its failures cost only a compilation."""
 
 import ast
+import gc
+import logging
+import operator
 import os
 import shutil
 import subprocess
@@ -8,10 +11,12 @@ import sys
 from pathlib import Path
 
 import numba
+import numpy as np
 import pytest
 
 import mqop
-from mqop._base.jit import kernel
+from mqop._base.inner_arrays import argsort, full, product, zeros
+from mqop._base.jit import inner, kernel
 
 PACKAGE = Path(mqop.__file__).parent
 
@@ -92,6 +97,40 @@ def test_a_kernel_runs_with_no_writable_folder(tmp_path):
     )
     places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), tmp_path / "home")
     assert output(script, **places) == ["42", "None"]
+
+
+def test_an_inner_function_is_compiled_once_and_stays_python(fresh):
+    shift = inner()(lambda x, by: x + by)
+    assert kernel()(lambda x: shift(x, 1) + shift(x, 2))(0.5) == 4
+    assert len(shift.dispatcher.overloads) == 1
+    assert shift("a", "b") == "ab"
+
+
+def test_compiling_is_logged_and_leaves_numba_as_it_was(fresh, caplog, capsys):
+    with caplog.at_level(logging.INFO, "mqop"):
+        fresh()(1), fresh()(1)
+        with pytest.raises(numba.TypingError):
+            kernel()(lambda x: x + "a")(1)
+    assert [record.msg for record in caplog.records] == ["Compiling %s"] * 2
+    assert capsys.readouterr() == ("", "")
+    assert gc.isenabled()
+    assert "get_call_type" not in vars(fresh().typingctx.resolve_value_type(operator.add))
+
+
+@kernel()
+def stand_ins(keys, a, b):
+    return argsort(keys), product(a, b.T), zeros((2, 3), np.int64), full(2, -1)
+
+
+@pytest.mark.parametrize("count", [0, 1, 16, 17, 100])
+@pytest.mark.parametrize("shape", [(3, 4, 5), (1, 4, 5), (3, 4, 1), (3, 0, 2), (0, 4, 2)])
+def test_the_stand_ins_agree_with_numpy(count, shape):
+    rng = np.random.default_rng(count)
+    keys, a, b = rng.random(count).round(1), rng.random(shape[:2]), rng.random(shape[:0:-1])
+    order, both, nothing, filled = stand_ins(keys, a, b)
+    np.testing.assert_array_equal(order, np.argsort(keys, kind="stable"))
+    np.testing.assert_allclose(both, a @ b.T)
+    assert (nothing.tolist(), filled.tolist()) == ([[0] * 3] * 2, [-1, -1])
 
 
 def test_a_disabled_compiler_is_named():

@@ -1,22 +1,27 @@
-"""New arrays, sorting and matrix products for kernels. numba's own take several seconds to compile."""
+"""New arrays, sorting and matrix products, for kernels alone.
+
+They stand in for NumPy's functions, whose forms in numba take many seconds to compile.
+"""
 
 from typing import Any
 
+import numba.extending
 import numpy as np
 from numba.core import cgutils, types
 from numba.core.typing import signature
-from numba.extending import intrinsic
-from numba.np.arrayobj import _empty_nd_impl, _parse_shape
-from numba.np.linalg import dot_3_mm
 
 from mqop._base.checks import Array
 from mqop._base.jit import inner
+
+intrinsic: Any = numba.extending.intrinsic  # its own annotations count the typing context
 
 _RUN = 16  # keys that are sorted by insertion, before the runs are merged
 
 
 @intrinsic
 def _allocate(_: Any, shape: Any, dtype: Any, cleared: Any) -> Any:
+    from numba.np.arrayobj import _empty_nd_impl, _parse_shape  # cached kernels need neither
+
     kind = types.Array(dtype.dtype, getattr(shape, "count", 1), "C")
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -74,6 +79,8 @@ def argsort(keys: Array) -> Array:
 @intrinsic
 def multiply_into(_: Any, a: Any, b: Any, out: Any) -> Any:
     """Set ``out = a @ b`` by BLAS, for contiguous matrices of one type."""
+    from numba.np.linalg import dot_3_mm
+
     same = a.dtype == b.dtype == out.dtype and a.ndim == b.ndim == out.ndim == 2
     return (
         (signature(out, a, b, out), dot_3_mm) if same and "A" not in a.layout + b.layout else None

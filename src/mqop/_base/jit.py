@@ -22,7 +22,7 @@ from mqop._base.errors import InputError
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (mqop[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: Any = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _OptionalCache(FunctionCache):

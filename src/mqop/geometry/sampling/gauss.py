@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import roots_jacobi, roots_legendre
+import scipy
 
 from mqop._base.checks import Array
 from mqop.geometry.sampling.quadrature import SurfaceSamples, subdivide, whole_faces
@@ -59,9 +59,9 @@ def _rule(height: int, base: int) -> tuple[Array, Array]:
     """Return barycentric nodes, and weights that sum to one, for a triangle so many steps large."""
     mixes, weights = [], []
     # Gauss nodes cluster at the ends, and the triangle's rows are short near its apex.
-    depths, shares = roots_jacobi(int(np.ceil(0.75 * height)), 0, 1)
+    depths, shares = scipy.special.roots_jacobi(int(np.ceil(0.75 * height)), 0, 1)
     for depth, share in zip((depths + 1) / 2, shares / shares.sum(), strict=True):
-        roots, parts = roots_legendre(int(np.ceil(0.85 * depth * base)))
+        roots, parts = scipy.special.roots_legendre(int(np.ceil(0.85 * depth * base)))
         along = depth * (roots + 1) / 2
         mixes.append(np.column_stack([np.full(len(roots), 1 - depth), along, depth - along]))
         weights.append(share * parts / 2)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.fft import dstn
+import scipy
 
 from mqop._base.checks import Array
 from mqop._base.communicator import Communicator
@@ -47,7 +47,7 @@ class FourierPreconditioner(CheckedOperator):
         axes = [spectra.frequencies(n + padding) for n in self._counts]
         axes = [xi[xi < band * np.pi] for xi in axes]
         matrices = [
-            dstn(waves(xi, ticks(n)), type=1, axes=1, norm="ortho")
+            scipy.fft.dstn(waves(xi, ticks(n)), type=1, axes=1, norm="ortho")
             for xi, n in zip(axes, self._counts, strict=True)
         ]
         planes = shares(self._counts[0], ranks)
@@ -112,7 +112,7 @@ class FourierPreconditioner(CheckedOperator):
 
 
 def _sine_transform(values: Array) -> Array:
-    return dstn(values, type=1, axes=(0, 1, 2), norm="ortho", workers=thread_count())
+    return scipy.fft.dstn(values, type=1, axes=(0, 1, 2), norm="ortho", workers=thread_count())
 
 
 def _twice_differenced(values: Array) -> Array:

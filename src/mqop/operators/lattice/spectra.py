@@ -1,7 +1,9 @@
 """The Fourier transforms behind the products on a lattice. Lengths are in spacings."""
 
+from functools import cache
+
 import numpy as np
-from scipy.special import erfc, kv
+import scipy
 
 from mqop._base.checks import Array
 from mqop._base.communicator import Communicator
@@ -15,7 +17,11 @@ from mqop.operators.lattice.spline_rows import held_planes
 _FADE, _STEEPNESS = 24, 5.0
 # The bell's profile is interpolated between these frequencies.
 _RADII = np.linspace(1e-6, np.sqrt(3) * np.pi * REFINEMENT, 4096)
-_LOG_PROFILE = np.log((_RADII / FLATNESS) ** 2 * kv(2, _RADII / FLATNESS))
+
+
+@cache
+def _log_profile() -> Array:
+    return np.log((_RADII / FLATNESS) ** 2 * scipy.special.kv(2, _RADII / FLATNESS))
 
 
 def frequencies(period: float) -> Array:
@@ -41,7 +47,7 @@ def bell(x: Array, y: Array, z: Array) -> Array:
     """
     squares = x**2 + y**2 + z**2
     d = sum(4 * np.sin(xi / 2) ** 2 for xi in (x, y, z))
-    profile = -4 * np.pi * FLATNESS * np.exp(np.interp(np.sqrt(squares), _RADII, _LOG_PROFILE))
+    profile = -4 * np.pi * FLATNESS * np.exp(np.interp(np.sqrt(squares), _RADII, _log_profile()))
     return profile * (d / squares) ** 2
 
 
@@ -70,7 +76,7 @@ def multiquadric_kernel(lattice: Lattice, ranks: Communicator) -> Kernel:
     transforms, squares, axes = [], [], multiquadric_axes(lattice)
     for xi, reach in zip(axes, _reaches(lattice), strict=True):
         places = (np.arange(len(xi)) + 0.5) / REFINEMENT
-        fade = erfc(_STEEPNESS * (2 * (places - reach) / _FADE - 1)) / 2
+        fade = scipy.special.erfc(_STEEPNESS * (2 * (places - reach) / _FADE - 1)) / 2
         transforms.append(2 / len(xi) * np.cos(np.outer(xi, places)) * fade)
         squares.append((FLATNESS * places) ** 2)
     (tx, ty, tz), (x, y, z) = transforms, squares

@@ -31,7 +31,7 @@ def fill_all(
 ) -> tuple[Array, Array, Array]:
     """Work as `fill` does in each of n planes, and also return the plane of each polygon.
 
-    A row of the ``(n, 3)`` `outlines` says where its sides begin, its lines begin and its lines end.
+    Each row of `outlines` says where its sides begin, and where its lines begin and end.
     """
     room = len(sides)
     while (found := _fill(sides, outlines, planes, tolerance, room))[3]:

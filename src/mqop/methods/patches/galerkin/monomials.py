@@ -7,9 +7,9 @@ integrals need neither a volume mesh nor a quadrature rule.
 """
 
 from functools import cache
+from math import factorial
 
 import numpy as np
-from scipy.special import factorial
 
 from mqop._base.checks import Array
 from mqop._base.inner_arrays import empty, product, zeros
@@ -57,7 +57,8 @@ def plane_index(powers: Array) -> Array:
 
 def simplex_factors(powers: Array, dimension: int) -> Array:
     """Return ``α!/(|α| + n)!``, which turns `simplex_sums` weighted by n!·V into integrals."""
-    return factorial(powers).prod(axis=1) / factorial(powers.sum(axis=1) + dimension)
+    factorials = np.array([float(factorial(n)) for n in range(_TOP + dimension + 1)])
+    return factorials[powers].prod(axis=1) / factorials[powers.sum(axis=1) + dimension]
 
 
 @kernel(fastmath=True)
