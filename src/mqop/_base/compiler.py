@@ -12,7 +12,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from types import CodeType, SimpleNamespace
+from types import CodeType
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
@@ -30,12 +30,29 @@ _log = logging.getLogger("mqop.compiler")
 
 
 class _Library(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        """Leave the wrapper for Python unoptimized. It only unpacks the arguments."""
+        for function in module.functions if module.name == "wrapper" else ():
+            if not function.is_declaration:
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
-        """Pass over declarations, and over the wrapper, for which the last passes are enough."""
         module.data_layout = self._final_module.data_layout
         if module.name != "wrapper":
-            defined = [function for function in module.functions if not function.is_declaration]
-            super()._optimize_functions(SimpleNamespace(functions=defined))
+            super()._optimize_functions(_Definitions(module))
+
+
+class _Definitions:
+    """An LLVM module that hides its declarations, for each of which numba builds an optimizer."""
+
+    def __init__(self, module: Any) -> None:
+        self._whole = module
+        self.functions = [function for function in module.functions if not function.is_declaration]
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._whole, name)
 
 
 class _InnerLibrary(_Library):

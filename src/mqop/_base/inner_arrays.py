@@ -57,13 +57,13 @@ def argsort(keys: Array) -> Array:
     """Return the indices that sort the keys. Equal keys keep their order."""
     count, width = len(keys), _RUN
     order = empty(count, np.int64)
+    merged = empty(count, np.int64) if count > _RUN else order
     for i in range(count):
         j = i
         while j % _RUN and keys[order[j - 1]] > keys[i]:
             order[j], j = order[j - 1], j - 1
         order[j] = i
     while width < count:
-        merged = empty(count, np.int64)
         for first in range(0, count, 2 * width):
             middle, end = min(first + width, count), min(first + 2 * width, count)
             i, j = first, middle
@@ -72,7 +72,7 @@ def argsort(keys: Array) -> Array:
                     merged[at], j = order[j], j + 1
                 else:
                     merged[at], i = order[i], i + 1
-        order, width = merged, 2 * width
+        order, merged, width = merged, order, 2 * width
     return order
 
 

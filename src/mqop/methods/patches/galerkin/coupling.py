@@ -66,7 +66,7 @@ def stiffness_matrix(
     pieces, degrees = interfaces.polygons, space.degrees[sides].max(axis=1)
     charts, moments = np.empty((len(used), 4, 3)), np.empty((len(used), len(PLANE_POWERS)))
     geometry = (pieces.points, pieces.starts, interfaces.starts, interfaces.normals, used)
-    in_parallel(_chart, len(used), 5e3, geometry, degrees, charts, moments)
+    in_parallel(_chart, len(used), 5e3, geometry, _PLANE_LOWER, degrees, charts, moments)
 
     order = np.argsort(sides.ravel(), kind="stable")
     ranges = np.searchsorted(sides.ravel()[order], np.arange(count + 1))
@@ -89,6 +89,7 @@ def _chart(
     start: int,
     stop: int,
     geometry: tuple[Array, ...],
+    lower: Array,
     degrees: Array,
     charts: Array,
     moments: Array,
@@ -110,7 +111,7 @@ def _chart(
                 a, b, c = row(corners[t], 0), row(corners[t], 1), row(corners[t], 2)
                 areas[t, 0] = cross(minus(b, a), minus(c, a))[2]
                 t += 1
-        low = simplex_sums(corners, areas, _PLANE_LOWER[:6].copy())[:, 0]
+        low = simplex_sums(corners, areas, lower[:6])[:, 0]
         area = low[0] * _PLANE_FACTORS[0]
         x, y = low[1] * _PLANE_FACTORS[1] / area, low[2] * _PLANE_FACTORS[2] / area
         # The Cholesky factor of three times the covariance.
@@ -126,7 +127,7 @@ def _chart(
                 corners[t, corner, 1] -= y + shear * corners[t, corner, 0]
                 corners[t, corner, 1] /= high
         size = (2 * degrees[i] + 1) * (degrees[i] + 1)
-        sums = simplex_sums(corners, areas, _PLANE_LOWER[:size].copy())
+        sums = simplex_sums(corners, areas, lower[:size])
         for j in range(size):
             moments[i, j] = sums[j, 0] * _PLANE_FACTORS[j]
         for d in range(3):
