@@ -15,11 +15,14 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
+from mqop._base.compiler import InnerCompiler, InnerDispatcher, KernelCompiler
 from mqop._base.errors import InputError
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (mqop[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_OPTIONS: Any = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _OptionalCache(FunctionCache):
@@ -27,7 +30,9 @@ class _OptionalCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # numba's own method first imports its whole compiler, which cached code does not need.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # a truncated pickle can raise nearly anything
             with suppress(OSError):
                 self.flush()
@@ -45,12 +50,28 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
             return _refuse
         function.__qualname__ += f"_{source_digest(function.__module__)}"
-        compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+        compiled = numba.jit(pipeline_class=KernelCompiler, **_OPTIONS | options)(function)
         with suppress(RuntimeError, OSError):  # no folder is writable
             compiled._cache = _OptionalCache(function)  # noqa: SLF001  numba has no public hook
         return compiled
 
     return compile_lazily
+
+
+def inner(*, fastmath: bool = False) -> Callable[[Callable[..., Any]], Any]:
+    """Let kernels call a function, which is compiled and cached as a part of each of them.
+
+    That is much quicker than compiling a `kernel`. Called from Python, it stays plain Python.
+    """
+
+    def declare(function: Any) -> Any:
+        function.dispatcher = InnerDispatcher(
+            function, targetoptions=_OPTIONS | {"fastmath": fastmath}, pipeline_class=InnerCompiler
+        )
+        function._numba_type_ = numba.typeof(function.dispatcher)
+        return function
+
+    return declare
 
 
 def _refuse(*_: object, **__: object) -> None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.jit import kernel
+from mqop._base.inner_arrays import empty
+from mqop._base.jit import inner, kernel
 from mqop._base.threads import in_parallel
 from mqop.geometry.search.polygons import distance_to_polygon, through_polygon
 from mqop.geometry.search.triples import OBLIQUE, Vector, dot, minus, row
@@ -77,7 +78,7 @@ def _locate(
 ) -> None:
     boxes, planes, plane_starts, skin = cuts
     corners, starts, normals, polygons = surfaces
-    candidates = np.empty(len(boxes), np.int64)
+    candidates = empty(len(boxes), np.int64)
     for i in range(start, stop):
         point, slack, found = row(points, i), skin, 0
         while not found:
@@ -107,13 +108,13 @@ def _locate(
 
 @kernel()
 def _holds(points: Array, patch: int, surfaces: tuple[Array, ...]) -> Array:
-    inside = np.empty(len(points), np.bool_)
+    inside = empty(len(points), np.bool_)
     for i in range(len(points)):
         inside[i] = _inside(row(points, i), patch, surfaces)
     return inside
 
 
-@kernel()
+@inner()
 def _inside(point: Vector, patch: int, surfaces: tuple[Array, ...]) -> bool:
     corners, starts, normals, polygons = surfaces
     winding = 0

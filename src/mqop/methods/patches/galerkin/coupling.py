@@ -11,7 +11,8 @@ Stephansen and Zunino (2009): the mean leans toward the thicker patch, so a sliv
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.jit import kernel
+from mqop._base.inner_arrays import empty, product, zeros
+from mqop._base.jit import inner, kernel
 from mqop._base.threads import in_parallel
 from mqop.geometry.search.triples import cross, dot, minus, row, unit
 from mqop.methods.patches.galerkin.basis import LocalBasis
@@ -65,7 +66,7 @@ def stiffness_matrix(
     pieces, degrees = interfaces.polygons, space.degrees[sides].max(axis=1)
     charts, moments = np.empty((len(used), 4, 3)), np.empty((len(used), len(PLANE_POWERS)))
     geometry = (pieces.points, pieces.starts, interfaces.starts, interfaces.normals, used)
-    in_parallel(_chart, len(used), 5e3, geometry, degrees, charts, moments)
+    in_parallel(_chart, len(used), 5e3, geometry, _PLANE_LOWER, degrees, charts, moments)
 
     order = np.argsort(sides.ravel(), kind="stable")
     ranges = np.searchsorted(sides.ravel()[order], np.arange(count + 1))
@@ -88,6 +89,7 @@ def _chart(
     start: int,
     stop: int,
     geometry: tuple[Array, ...],
+    lower: Array,
     degrees: Array,
     charts: Array,
     moments: Array,
@@ -100,7 +102,7 @@ def _chart(
         base = row(points, starts[first])
         u = unit(cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.7 else (0.0, 1.0, 0.0)))
         v, total = cross(normal, u), starts[end] - starts[first] - 2 * (end - first)
-        corners, areas, t = np.zeros((total, 3, 3)), np.empty((total, 1)), 0
+        corners, areas, t = zeros((total, 3, 3)), empty((total, 1)), 0
         for piece in range(first, end):
             for j in range(starts[piece] + 1, starts[piece + 1] - 1):
                 for corner in range(3):
@@ -109,7 +111,7 @@ def _chart(
                 a, b, c = row(corners[t], 0), row(corners[t], 1), row(corners[t], 2)
                 areas[t, 0] = cross(minus(b, a), minus(c, a))[2]
                 t += 1
-        low = simplex_sums(corners, areas, _PLANE_LOWER[:6].copy())[:, 0]
+        low = simplex_sums(corners, areas, lower[:6])[:, 0]
         area = low[0] * _PLANE_FACTORS[0]
         x, y = low[1] * _PLANE_FACTORS[1] / area, low[2] * _PLANE_FACTORS[2] / area
         # The Cholesky factor of three times the covariance.
@@ -125,7 +127,7 @@ def _chart(
                 corners[t, corner, 1] -= y + shear * corners[t, corner, 0]
                 corners[t, corner, 1] /= high
         size = (2 * degrees[i] + 1) * (degrees[i] + 1)
-        sums = simplex_sums(corners, areas, _PLANE_LOWER[:size].copy())
+        sums = simplex_sums(corners, areas, lower[:size])
         for j in range(size):
             moments[i, j] = sums[j, 0] * _PLANE_FACTORS[j]
         for d in range(3):
@@ -134,7 +136,7 @@ def _chart(
             charts[i, 3, d] = normal[d]
 
 
-@kernel(fastmath=True)
+@inner(fastmath=True)
 def _traces(
     patches: tuple[Array, ...], patch: int, chart: Array, width: int, weights: tuple[float, ...]
 ) -> Array:
@@ -143,15 +145,15 @@ def _traces(
     With `weights` (a, b, c), the first `width` columns hold a·φ, and the rest b·φ + c·∂φ/∂n.
     """
     centers, frames, sizes, transforms, starts = patches
-    size, local = sizes[patch], np.empty((3, 4))
+    size, local = sizes[patch], empty((3, 4))
     for d in range(3):
         axis = row(frames[patch], d)
         local[d, 0] = dot(axis, minus(row(chart, 0), row(centers, patch)))
         for j in range(1, 4):
             local[d, j] = dot(axis, row(chart, j))
     # The last column stays zero, for the monomials that have no lower one.
-    values, slopes = np.zeros((size, width + 1)), np.zeros((size, width + 1))
-    table = np.empty((size, 2 * width))
+    values, slopes = zeros((size, width + 1)), zeros((size, width + 1))
+    table = empty((size, 2 * width))
     values[0, 0] = 1.0
     for i in range(size):
         if i:
@@ -166,7 +168,7 @@ def _traces(
         for j in range(width):
             table[i, j] = weights[0] * values[i, j]
             table[i, width + j] = weights[1] * values[i, j] + weights[2] * slopes[i, j]
-    return np.dot(transforms[starts[patch] : starts[patch + 1]].reshape(-1, size), table)
+    return product(transforms[starts[patch] : starts[patch + 1]].reshape(-1, size), table)
 
 
 @kernel()
@@ -185,21 +187,21 @@ def _add_interfaces(
             i, side = entry // 2, entry % 2
             width, sign = (degrees[i] + 1) * (degrees[i] + 2) // 2, 1.0 - 2 * side
             # The terms are jump·rest + rest·jump, where rest = σ/2·jump − mean flux.
-            gram = np.zeros((2 * width, 2 * width))
+            gram = zeros((2 * width, 2 * width))
             for a in range(width):
                 for b in range(width):
                     gram[a, width + b] = gram[width + a, b] = moments[i, _PLANE_PRODUCTS[a, b]]
             weights = (sign, sign * penalties[i] / 2, -means[i, side])
             own = _traces(patches, patch, charts[i], width, weights)
-            weighted, other = np.dot(own, gram), sides[i, 1 - side]
-            _accumulate(values[diagonal[patch] :], np.dot(weighted, own.T))
+            weighted, other = product(own, gram), sides[i, 1 - side]
+            _accumulate(values[diagonal[patch] :], product(weighted, own.T))
             if other > patch:
                 weights = (-sign, -sign * penalties[i] / 2, -means[i, 1 - side])
                 theirs = _traces(patches, other, charts[i], width, weights)
-                _accumulate(values[blocks[i] :], np.dot(weighted, theirs.T))
+                _accumulate(values[blocks[i] :], product(weighted, theirs.T))
 
 
-@kernel()
+@inner()
 def _accumulate(values: Array, block: Array) -> None:
     flat = block.reshape(-1)
     for j in range(len(flat)):

@@ -7,11 +7,12 @@ integrals need neither a volume mesh nor a quadrature rule.
 """
 
 from functools import cache
+from math import factorial
 
 import numpy as np
-from scipy.special import factorial
 
 from mqop._base.checks import Array
+from mqop._base.inner_arrays import empty, product, zeros
 from mqop._base.jit import kernel
 
 Degrees = tuple[int, int, int]
@@ -56,7 +57,8 @@ def plane_index(powers: Array) -> Array:
 
 def simplex_factors(powers: Array, dimension: int) -> Array:
     """Return ``α!/(|α| + n)!``, which turns `simplex_sums` weighted by n!·V into integrals."""
-    return factorial(powers).prod(axis=1) / factorial(powers.sum(axis=1) + dimension)
+    factorials = np.array([float(factorial(n)) for n in range(_TOP + dimension + 1)])
+    return factorials[powers].prod(axis=1) / factorials[powers.sum(axis=1) + dimension]
 
 
 @kernel(fastmath=True)
@@ -66,10 +68,10 @@ def simplex_sums(corners: Array, weights: Array, lower: Array) -> Array:
     `lower` has m rows. A corner at the origin leaves h_α as it is, so these serve for cones too.
     """
     width = 8 if len(corners) <= 8 else 16 if len(corners) <= 16 else _BATCH
-    sums, h = np.zeros((len(lower), weights.shape[1])), np.empty((len(lower) + 1, width))
-    x, y, z = np.zeros(width), np.zeros(width), np.zeros(width)
+    sums, h = zeros((len(lower), weights.shape[1])), empty((len(lower) + 1, width))
+    x, y, z = zeros(width), zeros(width), zeros(width)
     for first in range(0, len(corners), width):
-        size, some = min(width, len(corners) - first), np.zeros((width, weights.shape[1]))
+        size, some = min(width, len(corners) - first), zeros((width, weights.shape[1]))
         for i in range(len(h)):
             for lane in range(width):
                 h[i, lane] = i == 0
@@ -84,7 +86,7 @@ def simplex_sums(corners: Array, weights: Array, lower: Array) -> Array:
         for lane in range(size):
             for j in range(weights.shape[1]):
                 some[lane, j] = weights[first + lane, j]
-        part = np.dot(h[:-1], some)
+        part = product(h[:-1], some)
         for i in range(len(lower)):
             for j in range(weights.shape[1]):
                 sums[i, j] += part[i, j]
@@ -98,7 +100,7 @@ def tabulate(points: Array, directions: Array, center: Array, frame: Array, size
     The second table holds their derivatives along `directions`, unless there are none.
     """
     n = len(points)
-    table, local = np.empty((2, size, n)), np.zeros((2, 3, n))
+    table, local = empty((2, size, n)), zeros((2, 3, n))
     for j in range(n):
         table[0, 0, j], table[1, 0, j] = 1.0, 0.0
         for d in range(3):
