@@ -7,7 +7,7 @@ import numpy as np
 from mqop._base.checks import Array
 
 _AIM = 0.35  # a round leaves alone the patches whose errors sum to this share of tol
-_MOST_SHARE = 0.93  # of the whole error, in the patches that it refines
+_MOST_SHARE = 0.97  # of the whole error, in the patches that it refines
 _SMALLER = 1.0, 0.6, 0.36  # parts of that share, of which the first that fits in memory is taken
 
 

@@ -27,7 +27,7 @@ from mqop.methods.patches.marking import Indicators
 # These set the work, which benchmarks/calibrate_patches.py measures. None enters the estimate.
 _SMOOTH = 0.15  # a field is smooth where the top degree cuts the squared residual by this factor
 _ROUGH = 0.5  # with less gain than this it is singular, even far from any known edge
-_MOST_CUTS = 6  # toward an edge, one after the other, in one round
+_MOST_CUTS = 9  # toward an edge, one after the other, in one round
 _SPOTS = 48  # of the largest residuals in a patch guide its cuts
 _CLOSE = 0.3  # a residual is close to an edge within this share of the width of its patch
 _NEAR = 0.12  # and an edge belongs to a patch within this share

@@ -22,6 +22,7 @@ from mqop._base.jit import inner, kernel
 from mqop._base.threads import run_tasks
 from mqop.solvers.sparse.block_sparse import BlockSum
 from mqop.solvers.sparse.elimination import Elimination
+from mqop.solvers.sparse.thin_products import times, transposed_times
 
 _MOST_STEPS = 12
 _SLOWEST = 0.4  # refinement is given up when a step shrinks the correction by less than this
@@ -168,7 +169,7 @@ class BlockLDL:
 @kernel()
 def _push(x: Array, first: int, rows: Array, panel: Array) -> None:
     width = panel.shape[1]
-    update = product(panel[width:], x[first : first + width])
+    update = times(panel[width:], x[first : first + width])
     for i in range(len(rows)):
         for j in range(x.shape[1]):
             x[rows[i], j] -= update[i, j]
@@ -180,7 +181,7 @@ def _pull(x: Array, first: int, rows: Array, panel: Array) -> None:
     for i in range(len(rows)):
         for j in range(x.shape[1]):
             later[i, j] = x[rows[i], j]
-    update = product(later.T, panel[width:])
+    update = transposed_times(panel[width:], later)
     for i in range(width):
         for j in range(x.shape[1]):
             x[first + i, j] -= update[j, i]

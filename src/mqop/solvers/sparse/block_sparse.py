@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.inner_arrays import empty, multiply_into
 from mqop._base.jit import kernel
 from mqop._base.threads import in_parallel
+from mqop.solvers.sparse.thin_products import times, transposed_times
 
 
 class BlockMatrix:
@@ -84,14 +84,16 @@ def _multiply(start: int, stop: int, matrix: tuple[Array, ...], x: Array, result
     offsets, ranges, columns, starts, transposed, values = matrix
     for i in range(start, stop):
         height = offsets[i + 1] - offsets[i]
-        part = empty((height, x.shape[1]))
-        total, flat = result[offsets[i] : offsets[i + 1]].reshape(part.size), part.reshape(-1)
         for entry in range(ranges[i], ranges[i + 1]):
             some = x[offsets[columns[entry]] : offsets[columns[entry] + 1]]
             block = values[starts[entry] : starts[entry] + height * len(some)]
             if transposed[entry]:
-                multiply_into(block.reshape(len(some), height).T, some, part)
+                part = transposed_times(block.reshape(len(some), height), some)
+                down, across = 1, height
             else:
-                multiply_into(block.reshape(height, len(some)), some, part)
-            for j in range(len(flat)):
-                total[j] += flat[j]
+                part = times(block.reshape(height, len(some)), some)
+                down, across = x.shape[1], 1
+            flat = part.reshape(part.size)
+            for j in range(height):
+                for c in range(x.shape[1]):
+                    result[offsets[i] + j, c] += flat[j * down + c * across]

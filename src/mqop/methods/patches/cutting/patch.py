@@ -6,11 +6,12 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
+from scipy.linalg.lapack import dsyev
 
 from mqop._base.checks import Array
+from mqop._base.inner_arrays import argsort, empty, zeros
 from mqop._base.jit import kernel
 from mqop.geometry.search.triples import OBLIQUE, cross, dot, minus, row, unit
-from mqop.geometry.vectors import norm
 from mqop.geometry.wording import show
 from mqop.methods.patches.cutting.connectivity import Measured, cast, connected_parts, direction
 from mqop.methods.patches.cutting.polygons import LEVEL, NONE, Polygons, join
@@ -79,9 +80,14 @@ class Patch:
         return _axes(self.polygons.normals, self.areas)
 
     @cached_property
+    def box(self) -> tuple[Array, Array]:
+        """Its two ends along each of `axes`."""
+        corners = self.axes @ self.outline.T
+        return corners.min(axis=1), corners.max(axis=1)
+
+    @cached_property
     def extents(self) -> Array:
-        """Its lengths along `axes`."""
-        return np.ptp(self.outline @ self.axes.T, axis=0)
+        return self.box[1] - self.box[0]
 
     @property
     def bulk(self) -> float:
@@ -91,8 +97,8 @@ class Patch:
 
     def near(self, points: Array, margin: float | Array) -> Array:
         """Say which points lie within `margin` of the box around it, along each of `axes`."""
-        corners, places = self.outline @ self.axes.T, points @ self.axes.T
-        return ((places >= corners.min(0) - margin) & (places <= corners.max(0) + margin)).all(1)
+        (lower, upper), places = self.box, points @ self.axes.T
+        return (np.maximum(lower - places, places - upper) <= margin).all(axis=1)
 
     def scatter(self, count: int) -> Array:
         """Return evenly spread points that fill it, and stray outside only if it is not convex."""
@@ -104,26 +110,25 @@ class Patch:
 
         Both are measured in the patch's own coordinates. A convex patch has zeros.
         """
-        normals, corners = self.polygons.normals, self.polygons.points[self.polygons.starts[:-1]]
-        heights = self.outline @ normals.T - (corners * normals).sum(axis=1)
-        beyond, behind = heights.max(axis=0, initial=0), -heights.min(axis=0, initial=-1e-300)
-        areas = self.areas * norm(normals @ self.spans)
-        return areas / areas.sum() * np.minimum(2 * beyond / (beyond + behind), 1)
+        polygons = self.polygons
+        surface = polygons.points, polygons.starts, polygons.normals, self.areas
+        return _intrusions(surface, self.outline, self.spans)
 
-    def pocket(self, tolerance: float) -> float:
+    def pocket(self, tolerance: float, smallest: float = 0.0) -> float:
         """Return the area of intruding walls that face other walls across a small part of it.
 
         Such a pocket may resonate on its own, which the patch's polynomials would never show.
+        An area up to `smallest` counts as none.
         """
-        polygons, (areas, centroids) = self.polygons, self.polygons.measure()
+        polygons, areas = self.polygons, self.areas
         deep = self.intrusions > _DEEP * areas / areas.sum()
         (casters,) = np.nonzero(deep & (polygons.facets != NONE))
-        if not len(casters):
+        if not areas[casters].sum() > smallest:
             return 0.0
-        surface = polygons.points, polygons.starts, polygons.normals, areas, centroids
+        surface = polygons.points, polygons.starts, polygons.normals, *polygons.measure()
         walls, close = polygons.facets != NONE, np.sqrt(areas[casters].sum()) / 2
         area, volume = _facing(surface, casters, walls, deep, close, tolerance)
-        return area if volume < _SMALL_PART * self.volume else 0.0
+        return area if area > smallest and volume < _SMALL_PART * self.volume else 0.0
 
 
 def patches_in(polygons: Polygons, planes: Array, fluid: int, tolerance: float) -> list[Patch]:
@@ -132,7 +137,8 @@ def patches_in(polygons: Polygons, planes: Array, fluid: int, tolerance: float) 
     for part in connected_parts(polygons, tolerance) if len(polygons) else ():
         volume, center, covariance = _inertia(part.points, part.starts)
         if volume > 0:
-            variances, directions = np.linalg.eigh(covariance)
+            variances, directions, _ = dsyev(covariance, lower=True)
+            directions = np.ascontiguousarray(directions)
             if variances[0] > (_THINNEST * tolerance) ** 2:
                 radii = np.sqrt(3 * variances)
                 frame, spans = (directions / radii).T.copy(), directions * radii
@@ -208,6 +214,25 @@ def _cut(patch: Patch, plane: Array, links: Iterator[int], tolerance: float) -> 
 
 
 @kernel()
+def _intrusions(surface: tuple[Array, ...], outline: Array, spans: Array) -> Array:
+    points, starts, normals, areas = surface
+    shares, total = empty(len(areas)), 0.0
+    for i in range(len(areas)):
+        normal, corner, beyond, behind = row(normals, i), row(points, starts[i]), 0.0, 1e-300
+        for j in range(len(outline)):
+            height = dot(minus(row(outline, j), corner), normal)
+            beyond, behind = max(beyond, height), max(behind, -height)
+        square = 0.0
+        for d in range(3):
+            square += dot(normal, (spans[0, d], spans[1, d], spans[2, d])) ** 2
+        area = areas[i] * np.sqrt(square)
+        shares[i], total = area * min(2 * beyond / (beyond + behind), 1.0), total + area
+    for i in range(len(areas)):
+        shares[i] /= total
+    return shares
+
+
+@kernel()
 def _facing(
     surface: Measured, casters: Array, walls: Array, deep: Array, close: float, tolerance: float
 ) -> tuple[float, float]:
@@ -230,7 +255,7 @@ def _facing(
 @kernel()
 def _inertia(points: Array, starts: Array) -> tuple[float, Array, Array]:
     """Return the volume, centroid and covariance, from cones that join a corner to each face."""
-    apex, volume, mean, square = row(points, 0), 0.0, np.zeros(3), np.zeros((3, 3))
+    apex, volume, mean, square = row(points, 0), 0.0, zeros(3), zeros((3, 3))
     for i in range(len(starts) - 1):
         a = minus(row(points, starts[i]), apex)
         for j in range(starts[i] + 1, starts[i + 1] - 1):
@@ -243,7 +268,7 @@ def _inertia(points: Array, starts: Array) -> tuple[float, Array, Array]:
                 for e in range(3):
                     products = a[d] * a[e] + b[d] * b[e] + c[d] * c[e] + total[d] * total[e]
                     square[d, e] += part * products / 20
-    center = np.empty(3)
+    center = empty(3)
     for d in range(3):
         center[d] = apex[d] + mean[d] / volume
         for e in range(3):
@@ -254,7 +279,7 @@ def _inertia(points: Array, starts: Array) -> tuple[float, Array, Array]:
 @kernel()
 def _scatter(points: Array, starts: Array, center: Array, count: int) -> Array:
     """Fill the cones from the centre to the faces that it sees, with Roberts's sequence."""
-    apex, found, total, n = (center[0], center[1], center[2]), np.empty((count, 3)), 0.0, 0
+    apex, found, total, n = (center[0], center[1], center[2]), empty((count, 3)), 0.0, 0
     for filling in (False, True):
         volume = 0.0
         for i in range(len(starts) - 1):
@@ -275,7 +300,7 @@ def _scatter(points: Array, starts: Array, center: Array, count: int) -> Array:
 @kernel()
 def _axes(normals: Array, areas: Array) -> Array:
     """Take the normal that most area shares, then the best one that is roughly square to it."""
-    order, axes = np.argsort(areas), np.zeros((3, 3))
+    order, axes = argsort(areas), zeros((3, 3))
     for axis in range(2):
         best, tried, first = -1.0, 0, row(axes, 0)
         for rank in range(len(areas) - 1, -1, -1):

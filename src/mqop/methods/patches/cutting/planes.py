@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop.geometry.vectors import dot, norm
+from mqop._base.inner_arrays import argsort
+from mqop._base.jit import kernel
+from mqop.geometry.search import triples
+from mqop.geometry.vectors import dot
 from mqop.methods.patches.cutting.facets import Facets
 from mqop.methods.patches.cutting.patch import Patch
 from mqop.methods.patches.cutting.polygons import NONE
@@ -20,12 +23,14 @@ _RIM = 0.1  # how much singular lines count beside area, in choosing the wall to
 _LONG_RIM, _MAIN_RIM = 0.15, 0.1
 _ALONG_AXIS = 0.9  # a curved wall is cut across an axis that has this share of its normals' spread
 _GRADING = 0.2  # a cut beside a singular line takes this share of the patch
-# The shares tried along each axis. The first moves to the central spot, if that is this far from
-# the ends, and the last to the widest gap between the spots that are this far from the ends.
-_SHARES, _SPOT_MARGIN, _GAP_MARGIN = (0.5, _GRADING, 1 - _GRADING, 0.35, 0.65, 0.5, 0.5), 0.05, 0.3
+# Cuts are also tried through the central spot, and in the widest gap between spots, if those are
+# these shares from the ends.
+_SPOT_MARGIN, _GAP_MARGIN = 0.05, 0.3
 _PARALLEL, _ALIGNED = 0.8, 0.97  # mean cosines at which lines follow one axis, or any of three
-_SLIVER, _REST = 0.1, 0.0
-_MOUTHS, _THIN = 8, 0.1  # mouths that are tried, and the least share that a cut in one must take
+_MOUTHS = 8  # that are tried
+# A wall is not cut along while that would leave a part thinner than this share of its width. Such a
+# sliver would tie its neighbours together, and have to be refined as far as they are.
+_SLIVER = 0.1
 # A patch is a slab if it is thinner than this share of its width. A wall that crosses a slab is cut
 # along however small it is, since the slab would tie its neighbours on both sides together.
 SLAB = 0.06
@@ -64,13 +69,14 @@ def opening(
         return None, False
     least, middle, _ = sorted(patch.extents.tolist())
     allowed = max(_CONCAVE, negligible / patch.bulk) * min(1, least / (SLAB * middle)) ** 2
-    if shares.sum() < allowed and k**2 * patch.pocket(tolerance) < _POCKET:
+    smallest = _POCKET / (k * k + 1e-300)
+    if shares.sum() < allowed and not patch.pocket(tolerance, smallest):
         return None, False
     (deep,) = np.nonzero(
         (shares > _INTRUDING * patch.areas / patch.areas.sum()) & (polygons.facets != NONE)
     )
     thick = _thickness(patch, facets.planes[polygons.facets[deep]]) > _SLIVER
-    if shares[deep[thick]].sum() > _REST * allowed or k**2 * patch.pocket(tolerance) < _POCKET:
+    if thick.any() or not patch.pocket(tolerance, smallest):
         deep = deep[thick]
     if not len(deep):
         return None, False
@@ -82,7 +88,7 @@ def opening(
     mouths = facets.mouth_of[polygons.facets[deep]]
     votes = np.bincount(mouths[mouths != NONE], shares[deep][mouths != NONE])
     for plane in facets.mouths[np.argsort(-votes)[: min(np.count_nonzero(votes), _MOUTHS)]]:
-        if _thickness(patch, plane[None]) > _THIN:
+        if _thickness(patch, plane[None]) > _SLIVER:
             return plane, False
     weights, normals = shares[deep] / shares[deep].sum(), polygons.normals[deep]
     spread = normals - weights @ normals
@@ -117,30 +123,58 @@ def toward(patch: Patch, spots: Spots) -> Array:
     The planes tried are parallel or square to the line at the most central spot. Parallel cuts
     leave needles along it, which hold its singularity at little cost.
     """
-    offsets = spots.points[:, None] - spots.points
-    central = np.argmin(np.sqrt(norm(offsets)) @ spots.errors)
+    central = _central(spots.points, spots.errors)
     tangent, normal = spots.tangents[central], spots.normals[central]
     x, y = normal[[1, 2, 0]], tangent[[1, 2, 0]]  # np.cross is slow for one pair
     axes = np.array([normal, (normal * y - x * tangent)[[1, 2, 0]], tangent])
-    cosines = np.abs(spots.tangents @ axes.T)
-    if cosines[:, 2].mean() > _PARALLEL or cosines.max(axis=1).mean() > _ALIGNED:
+    cosines, count = np.abs(spots.tangents @ axes.T), len(spots.errors)
+    if cosines[:, 2].sum() > _PARALLEL * count or cosines.max(axis=1).sum() > _ALIGNED * count:
         axes[1] /= np.sqrt(axes[1] @ axes[1])
     else:  # the lines run every way, as around holes, and are first parted by tidy cuts
         axes = patch.axes
     corners = patch.outline @ axes.T
-    lower, extents = corners.min(axis=0), np.ptp(corners, axis=0)
-    places = ((spots.points @ axes.T - lower) / extents).T[:, None]  # axis, cut, spot
-    shares = np.tile(_SHARES, (3, 1))
-    inner = np.abs(places[:, 0, central] - 0.5) < 0.5 - _SPOT_MARGIN
-    shares[inner, 0] = places[inner, 0, central]
-    ranked = np.sort(np.hstack([places[:, 0], shares[:, 1:3]]).clip(_GAP_MARGIN, 1 - _GAP_MARGIN))
-    widest = np.arange(3), np.diff(ranked).argmax(axis=1)
-    shares[:, -1] = (ranked[:, 1:] + ranked[:, :-1])[widest] / 2
-    shares = shares[..., None]
-    own = np.where(places < shares, shares, 1 - shares)
-    # A spot still troubles the other part unless it is a graded step away from it.
-    other = (1 - own) - np.abs(places - shares) * (1 - _GRADING) / _GRADING
-    across = (extents[:, None] ** 2 * (1 - (axes @ spots.tangents.T) ** 2))[:, None]
-    widths = across.sum(axis=0) + across * (np.maximum(own, other) ** 2 - 1)
-    axis, choice = divmod((np.sqrt(widths.clip(0)) @ spots.errors).argmin(), len(_SHARES))
-    return np.append(axes[axis], lower[axis] + shares[axis, choice, 0] * extents[axis])
+    extents = corners.max(axis=0) - (lower := corners.min(axis=0))
+    places = (axes @ spots.points.T - lower[:, None]) / extents[:, None]
+    across = extents[:, None] ** 2 * (1 - (axes @ spots.tangents.T) ** 2)
+    axis, share = _narrowest(places, across, spots.errors, central)
+    return np.append(axes[axis], lower[axis] + share * extents[axis])
+
+
+@kernel()
+def _central(points: Array, errors: Array) -> int:
+    least, central = np.inf, 0
+    for i in range(len(points)):
+        total = 0.0
+        for j in range(len(points)):
+            offset = triples.minus(triples.row(points, i), triples.row(points, j))
+            total += errors[j] * np.sqrt(np.sqrt(triples.dot(offset, offset)))
+        if total < least:
+            least, central = total, i
+    return central
+
+
+@kernel()
+def _narrowest(places: Array, across: Array, errors: Array, central: int) -> tuple[int, float]:
+    """Return the best axis and share, for ``(3, n)`` places in the box and squared widths."""
+    least, best = np.inf, (0, 0.5)
+    for axis in range(3):
+        place, widest, gap, last = places[axis], 0.0, 0.5, _GAP_MARGIN
+        order = argsort(place)
+        for rank in range(len(order) + 1):
+            here = min(place[order[rank]] if rank < len(order) else 1.0, 1 - _GAP_MARGIN)
+            if here - last > widest:
+                widest, gap = here - last, (here + last) / 2
+            last = max(last, here)
+        through = place[central] if abs(place[central] - 0.5) < 0.5 - _SPOT_MARGIN else 0.5
+        for share in (through, _GRADING, 1 - _GRADING, 0.35, 0.65, 0.5, gap):
+            total = 0.0
+            for i in range(len(errors)):
+                own = share if place[i] < share else 1 - share
+                # A spot still troubles the other part unless it is a graded step away from it.
+                other = 1 - own - abs(place[i] - share) * (1 - _GRADING) / _GRADING
+                square = across[0, i] + across[1, i] + across[2, i]
+                square += across[axis, i] * (max(own, other) ** 2 - 1)
+                total += errors[i] * np.sqrt(max(square, 0.0))
+            if total < least:
+                least, best = total, (axis, share)
+    return best

@@ -12,6 +12,7 @@ from scipy.linalg.lapack import dpotrf, dsygvx, dtrtri
 
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
+from mqop._base.inner_arrays import empty, zeros
 from mqop._base.jit import kernel
 from mqop.geometry.search.triples import cross, dot, minus, row
 from mqop.geometry.wording import show
@@ -112,7 +113,7 @@ def _cones(
     """
     center, frame, spans = shape
     total, middle = len(points) - 2 * len(normals), (center[0], center[1], center[2])
-    corners, weights, t = np.empty((total, 3, 3)), np.zeros((total, 7)), 0
+    corners, weights, t = empty((total, 3, 3)), zeros((total, 7)), 0
     for i in range(len(normals)):
         normal, a, thickness = row(normals, i), minus(row(points, starts[i]), middle), 0.0
         m = (dot(row(frame, 0), normal), dot(row(frame, 1), normal), dot(row(frame, 2), normal))
@@ -139,7 +140,7 @@ def _cones(
 def _forms(moments: Array, metric: Array, kept: Array) -> tuple[Array, Array, Array]:
     """Return some monomials' ``∫u·v`` and ``∫∇u·∇v``, and ``Σ h·∫ ∂u/∂n·∂v/∂n`` over the faces."""
     size = len(kept)
-    mass, stiffness, fluxes = np.empty((size, size)), np.empty((size, size)), np.empty((size, size))
+    mass, stiffness, fluxes = empty((size, size)), empty((size, size)), empty((size, size))
     for i in range(size):
         for j in range(i + 1):
             u, v, inside, across = kept[i], kept[j], 0.0, 0.0

@@ -3,7 +3,8 @@
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.jit import kernel
+from mqop._base.inner_arrays import empty, product, zeros
+from mqop._base.jit import inner, kernel
 from mqop.methods.patches.galerkin.monomials import tabulate
 
 _CHUNK = 256  # points that are tabulated at a time
@@ -11,7 +12,7 @@ _PISTON = 0.48  # the flux through an area A reaches no farther than this times 
 _CELLS = 4  # along each axis of a patch, for the net flux through small facets
 
 
-@kernel()
+@inner()
 def _traces(
     polynomials: tuple[Array, ...], patch: int, points: Array, normals: Array
 ) -> tuple[Array, Array, Array]:
@@ -19,7 +20,7 @@ def _traces(
     centers, frames, offsets, weights = polynomials
     own = weights[offsets[patch] : offsets[patch + 1]]
     table = tabulate(points, normals, centers[patch], frames[patch], len(own))
-    values, slopes = np.dot(table[0].T, own), np.dot(table[1].T, own)
+    values, slopes = product(table[0].T, own), product(table[1].T, own)
     return values.view(np.complex128), slopes.view(np.complex128), table[0]
 
 
@@ -79,7 +80,7 @@ def on_walls(
     starts, points, normals, weights, lengths, ripples = rule
     slots, walls, driven = data
     columns = sums.shape[1] * len(driven)
-    nets, cells = np.empty((6 * _CELLS**3, columns), np.complex128), np.zeros((6 * _CELLS**3, 2))
+    nets, cells = empty((6 * _CELLS**3, columns), np.complex128), zeros((6 * _CELLS**3, 2))
     for patch in range(start, stop):
         for first in range(starts[patch], starts[patch + 1], _CHUNK):
             end = min(first + _CHUNK, starts[patch + 1])
@@ -120,12 +121,12 @@ def on_walls(
             cells[cell, 0] = cells[cell, 1] = 0.0
 
 
-@kernel(fastmath=True)
+@inner(fastmath=True)
 def _square(value: complex) -> float:
     return value.real**2 + value.imag**2
 
 
-@kernel()
+@inner()
 def _cell(monomials: Array, point: int, normal: Array) -> int:
     cell = axis = 0
     for d in range(3):
