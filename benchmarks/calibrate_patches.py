@@ -56,6 +56,9 @@ WITHOUT = {
     "refinement._BENDS": 1,
     "refinement._MOST_CUTS": 1,
     "refinement.SLAB": 0,
+    "refinement._NEGLIGIBLE": 0,
+    "refinement._MINOR": (),
+    "cutting.planes._SLIVER": 0,
 }
 # These have no closed form, so they count only toward the work.
 EVERYDAY = "baffled_duct", "loudspeaker", "cabin", "hall", "furnished_room", "oval_muffler"

@@ -65,6 +65,10 @@ class Reason(Enum):
         "Refinement has stalled, because mqop failed to cut the patches{near}. That is a fault in "
         "mqop, and not in your data."
     )
+    FAILED_ROUND = (
+        "A later round failed, so this is the best field before it. The log has the cause. Unless "
+        "the machine ran out of memory, that is a fault in mqop."
+    )
     CURVED_WALLS = (
         "Patches cannot follow the curved walls this closely. Raise memory, or use "
         "basis='sources' if the domain is smooth."

@@ -17,6 +17,7 @@ from mqop.methods.patches import refinement
 from mqop.methods.patches.cutting import patch as patch_module
 from mqop.methods.patches.cutting.facets import facets_of
 from mqop.methods.patches.cutting.patch import UnsoundCutError, cut, patches_in
+from mqop.methods.patches.cutting.pockets import facing_area
 from mqop.methods.patches.cutting.polygons import NONE, measure
 from mqop.methods.patches.cutting.trapezoids import fill
 from mqop.methods.patches.galerkin.setting import Setting
@@ -116,7 +117,7 @@ def test_a_pocket_is_measured_alike_however_the_room_is_turned():
     air, areas = ROOM + block(1, 1, -0.2, 1.2, 1.2, 1), []
     for turn in range(12):
         facets, (patch,) = whole(domain_of(air, turn))
-        areas.append(patch.pocket(facets.tolerance))
+        areas.append(facing_area(patch, facets.tolerance))
     assert 0 < max(areas) < 1.6 * min(areas)
 
 

@@ -89,6 +89,11 @@ def adapt(goal: Goal, space: Workspace, most: int = _MOST_ROUNDS) -> Iterator[Hi
             space.refine(indicators, mark(indicators, last.excess), last.error, last.faceting)
     except StopError as error:
         stop = error.stop
+    except (MemoryError, ArithmeticError, np.linalg.LinAlgError):
+        if not rounds:
+            raise
+        _log.exception("Round %d failed", len(rounds) + 1)
+        stop = Stop(Reason.FAILED_ROUND)
     yield History(rounds, stop)
 
 

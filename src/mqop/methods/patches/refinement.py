@@ -1,6 +1,7 @@
 """Choose the cuts and the degrees: first from the shape and k, and then from the error."""
 
 import logging
+import math
 from collections.abc import Callable
 from itertools import count
 from weakref import WeakSet
@@ -19,6 +20,7 @@ from mqop.methods.patches.cutting.planes import (
     opening,
     toward,
 )
+from mqop.methods.patches.galerkin.basis import holds_a_basis
 from mqop.methods.patches.galerkin.decomposition import Decomposition
 from mqop.methods.patches.galerkin.monomials import MOST_DEGREE, Degrees
 from mqop.methods.patches.galerkin.setting import Setting
@@ -38,7 +40,9 @@ _LOWEST, _HIGHEST = 4, 7  # degrees of a new patch, for two digits
 _FIRST_DIGITS, _LAST_DIGITS = 1.7, 5  # between these, further digits raise the first degrees
 _BENDS = 6  # a first patch is cut this often at most for the sake of its curved walls
 _SAG_SHARE = 0.05  # of a facet's distance from its curved wall may show in the volume
-_NEGLIGIBLE, _LAZY, _T2, _T3 = 0.3, 0.3, 0.03, 0.3
+_NEGLIGIBLE = 0.3  # times tol, the share of the domain whose shape the first patches may ignore
+_MINOR = 0.3, 0.03  # a patch starts one degree lower below each of these shares of such a volume
+_FRAIL = 100  # in tolerances: the cracks in a thinner patch may spoil its integrals
 _NARROW = 8  # a patch around a narrow volume source is at most this many of its spacings long
 
 
@@ -59,7 +63,6 @@ class Cutter:
         self._links = count(2 * (used // 2 + 1), 2)
         self._lowest = min(_LOWEST + int(max(setting.digits - _FIRST_DIGITS, 0)), MOST_DEGREE - 2)
         self._base = _BASE_DEGREE + _PER_DIGIT * (min(setting.digits, _LAST_DIGITS) - 2)
-        self._small = setting.tol * setting.problem.domain.volume
         self._done: list[tuple[Patch, Degrees]] = []
 
     def first(self, like: Decomposition | None = None) -> Decomposition:
@@ -82,7 +85,7 @@ class Cutter:
             )
         for patch in parts:
             if like is None:
-                self._settle(patch, 0, _NEGLIGIBLE * self._small, _BENDS)
+                self._settle(patch, 0, _NEGLIGIBLE * self._setting.tol * domain.volume, _BENDS)
             else:
                 self._repeat(patch, like)
         return self._finish()
@@ -101,9 +104,7 @@ class Cutter:
                 gain = 1.0  # a slab's own field is smooth, but holds its neighbours back
             can_rise = old.bases[index].degrees == degrees and degrees[2] < MOST_DEGREE
             inherited = max(degrees[2] - self._degrees(patch, 0)[2] - 1, 0)
-            if can_rise and degrees[0] < self._lowest:
-                self._done.append((patch, self._degrees(patch, 0)))
-            elif can_rise and gain < (_SMOOTH if len(on_edges.errors) else _ROUGH):
+            if can_rise and gain < (_SMOOTH if len(on_edges.errors) else _ROUGH):
                 self._done.append((patch, (degrees[0] + 1, degrees[1] + 1, degrees[2] + 1)))
             elif gain < _SMOOTH:
                 for part in self._cut(patch, across_length(patch)):
@@ -137,7 +138,11 @@ class Cutter:
         if plane is None or np.ptp(patch.outline @ plane[:3]) < SMALLEST * tolerance:
             return [patch]
         try:
-            return cut(patch, plane, self._links, tolerance)
+            parts = cut(patch, plane, self._links, tolerance)
+            for part in parts if len(parts) > 1 else ():
+                if part.extents.min() < _FRAIL * tolerance and not holds_a_basis(part):
+                    raise UnsoundCutError("one part is too thin for any polynomials")
+            return parts
         except UnsoundCutError as error:
             self.uncut.add(patch)
             self.failed_cuts += 1
@@ -146,11 +151,14 @@ class Cutter:
             )
             return [patch]
 
-    def _degrees(self, patch: Patch, extra: int, lowest: int = 0) -> Degrees:
-        """Return the degrees that a plane wave needs on a patch, plus `extra`."""
-        rate = _PER_RADIAN * self._setting.wavenumbers[patch.fluid]
+    def _degrees(self, patch: Patch, extra: int, lower: int = 0) -> Degrees:
+        """Return the degrees that a plane wave needs on a patch, plus `extra`.
+
+        The least degree is so much `lower` than usual.
+        """
+        rate, lowest = _PER_RADIAN * self._setting.wavenumbers[patch.fluid], self._lowest - lower
         first, second, third = (
-            min(max(int(np.ceil(self._base + rate * length)), lowest or self._lowest) + extra, MOST_DEGREE)
+            min(max(math.ceil(self._base + rate * length), lowest) + extra, MOST_DEGREE)
             for length in sorted(patch.extents.tolist())
         )
         return first, second, third
@@ -158,6 +166,7 @@ class Cutter:
     def _settle(self, patch: Patch, extra: int, negligible: float, bends: int = 1) -> None:
         """Cut a patch until its parts are fit for use, and keep them with `extra` degrees.
 
+        A `negligible` volume is one whose error is likely to be too small to be marked.
         `bends` limits the cuts, one within the other, that only make curved walls less wrapped.
         """
         waiting = [(patch, 0)]
@@ -170,8 +179,8 @@ class Cutter:
             if len(parts := self._cut(patch, plane)) > 1:
                 waiting += [(part, depth + bend) for part in parts]
             else:
-                lower = (patch.bulk < _T2 * negligible) + (patch.bulk < _T3 * negligible)
-                self._done.append((patch, self._degrees(patch, extra, self._lowest - lower)))
+                lower = sum(patch.bulk < share * negligible for share in _MINOR)
+                self._done.append((patch, self._degrees(patch, extra, lower)))
 
     def _shortening(self, patch: Patch) -> Array | None:
         k, length = self._setting.wavenumbers[patch.fluid], patch.extents.max()
@@ -237,4 +246,5 @@ class Cutter:
                 own = Spots(spots.points, spots.tangents, spots.normals, errors)[mine]
                 self._close_in(part, own, floor, cuts - 1, extra)
             else:
-                self._settle(part, 0 if mine.any() else extra, _LAZY * part.bulk * floor / (errors[mine].sum() + spots.errors.min()))
+                error = errors[mine].sum() + spots.errors.min()
+                self._settle(part, 0 if mine.any() else extra, part.bulk * floor / error)

@@ -53,7 +53,7 @@ class Workspace:
     @serial_blas()
     def start(self) -> None:
         """Cut the first patches, unless an earlier goal has left some."""
-        if not self.unknowns:
+        if not hasattr(self, "system"):
             self.report("cutting", 0)
             self._cut_afresh(min(_WIDEST_ANGLE, _ANGLE * self.request.tol ** (1 / 3)))
 

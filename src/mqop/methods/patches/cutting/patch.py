@@ -13,19 +13,13 @@ from mqop._base.inner_arrays import argsort, empty, zeros
 from mqop._base.jit import kernel
 from mqop.geometry.search.triples import OBLIQUE, cross, dot, minus, row, unit
 from mqop.geometry.wording import show
-from mqop.methods.patches.cutting.connectivity import Measured, cast, connected_parts, direction
+from mqop.methods.patches.cutting.connectivity import connected_parts
 from mqop.methods.patches.cutting.polygons import LEVEL, NONE, Polygons, join
 from mqop.methods.patches.cutting.trapezoids import fill
 
 # The corners that lie farthest along these directions stand for a patch's convex hull. The middle
 # step is not quite zero, so that the corners of a box do not tie.
 _COMPASS = np.array([step for step in product((-1.0, 0.02, 1.0), repeat=3) if 1 in np.abs(step)])
-_DEEP = 0.03  # a wall intrudes if about this share of the patch lies beyond its plane
-# A pocket is measured by at least this many rays from each intruding wall, and this many in all.
-# The search ends after this share of them, if none has found a pocket.
-_RAYS_EACH, _RAYS, _SEEKING = 16, 1024, 0.25
-_FACING = -0.5  # walls face each other if the cosine between their normals is below this
-_SMALL_PART = 0.25  # a pocket holds less than this share of its patch
 _PARALLEL = 1 - 1e-4  # a wall nearly lies in a plane if the cosine between them is above this,
 _WARP = 3e-4  # and it is no farther from it than this share of the patch's length
 _SHAVING = 8  # in tolerances: a plane misses a patch that reaches no farther beyond it
@@ -113,22 +107,6 @@ class Patch:
         polygons = self.polygons
         surface = polygons.points, polygons.starts, polygons.normals, self.areas
         return _intrusions(surface, self.outline, self.spans)
-
-    def pocket(self, tolerance: float, smallest: float = 0.0) -> float:
-        """Return the area of intruding walls that face other walls across a small part of it.
-
-        Such a pocket may resonate on its own, which the patch's polynomials would never show.
-        An area up to `smallest` counts as none.
-        """
-        polygons, areas = self.polygons, self.areas
-        deep = self.intrusions > _DEEP * areas / areas.sum()
-        (casters,) = np.nonzero(deep & (polygons.facets != NONE))
-        if not areas[casters].sum() > smallest:
-            return 0.0
-        surface = polygons.points, polygons.starts, polygons.normals, *polygons.measure()
-        walls, close = polygons.facets != NONE, np.sqrt(areas[casters].sum()) / 2
-        area, volume = _facing(surface, casters, walls, deep, close, tolerance)
-        return area if area > smallest and volume < _SMALL_PART * self.volume else 0.0
 
 
 def patches_in(polygons: Polygons, planes: Array, fluid: int, tolerance: float) -> list[Patch]:
@@ -230,26 +208,6 @@ def _intrusions(surface: tuple[Array, ...], outline: Array, spans: Array) -> Arr
     for i in range(len(areas)):
         shares[i] /= total
     return shares
-
-
-@kernel()
-def _facing(
-    surface: Measured, casters: Array, walls: Array, deep: Array, close: float, tolerance: float
-) -> tuple[float, float]:
-    """Return the casters' area that faces `deep` or `close` walls, and the volume before it."""
-    _, _, normals, areas, _ = surface
-    turns, area, volume = max(_RAYS_EACH, _RAYS // len(casters)), 0.0, 0.0
-    for turn in range(turns):
-        if turn >= _SEEKING * turns and not area:
-            break
-        ray = direction(turn)
-        hits, lengths = cast(surface, casters, ray, turn, tolerance)
-        for r in range(len(casters)):
-            i, j = casters[r], hits[r]
-            facing = j != NONE and walls[j] and dot(row(normals, i), row(normals, j)) < _FACING
-            if facing and (deep[j] or lengths[r] < close):
-                area, volume = area + areas[i] / turns, volume + areas[i] * lengths[r] / turns
-    return area, volume
 
 
 @kernel()

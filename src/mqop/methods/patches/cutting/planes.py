@@ -1,6 +1,7 @@
 """Choose the plane by which to cut a patch."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from mqop.geometry.search import triples
 from mqop.geometry.vectors import dot
 from mqop.methods.patches.cutting.facets import Facets
 from mqop.methods.patches.cutting.patch import Patch
+from mqop.methods.patches.cutting.pockets import facing_area, hides_walls
 from mqop.methods.patches.cutting.polygons import NONE
 
 _CONCAVE = 0.05  # a patch is cut while its `intrusions` sum to more than this
@@ -62,21 +64,28 @@ def opening(
 
     It is the plane of the intruding wall with the longest singular lines. For a curved wall it
     is the plane of its mouth or else the one that best separates its normals. The second result
-    says that it is of that last kind, which may be needed again and again.
+    says that it is of that last kind, which may be needed again and again. Intrusions into a
+    `negligible` volume are left for the error estimate to judge.
     """
     polygons, shares, tolerance = patch.polygons, patch.intrusions, facets.tolerance
-    if shares.sum() < _CONVEX or patch.extents.min() < SMALLEST * tolerance:
+    if (share := shares.sum()) < _CONVEX or patch.extents.min() < SMALLEST * tolerance:
         return None, False
     least, middle, _ = sorted(patch.extents.tolist())
-    allowed = max(_CONCAVE, negligible / patch.bulk) * min(1, least / (SLAB * middle)) ** 2
-    smallest = _POCKET / (k * k + 1e-300)
-    if shares.sum() < allowed and not patch.pocket(tolerance, smallest):
+    share, smallest = share / min(1, least / (SLAB * middle)) ** 2, _POCKET / (k * k + 1e-300)
+
+    @cache
+    def has_pocket() -> bool:
+        return facing_area(patch, tolerance, smallest) > 0 or (
+            share > _CONCAVE and hides_walls(patch, tolerance, smallest)
+        )
+
+    if share < max(_CONCAVE, negligible / patch.bulk) and not has_pocket():
         return None, False
     (deep,) = np.nonzero(
         (shares > _INTRUDING * patch.areas / patch.areas.sum()) & (polygons.facets != NONE)
     )
     thick = _thickness(patch, facets.planes[polygons.facets[deep]]) > _SLIVER
-    if thick.any() or not patch.pocket(tolerance, smallest):
+    if thick.any() or not has_pocket():
         deep = deep[thick]
     if not len(deep):
         return None, False

@@ -92,6 +92,15 @@ def local_basis(patch: Patch, degrees: Degrees, coupled: Array) -> LocalBasis:
     return local_basis(patch, (first, second, third), coupled)
 
 
+def holds_a_basis(patch: Patch) -> bool:
+    """Say whether a patch's integrals are sound enough for polynomials of the first degree."""
+    try:
+        local_basis(patch, (1, 1, 1), np.ones(len(patch.polygons), bool))
+    except InputError:
+        return False
+    return True
+
+
 def _moments(patch: Patch, degree: int, coupled: Array, spans: Array) -> Array:
     polygons, size = patch.polygons, int(count(degree))
     shape = (patch.center, patch.frame, spans)

@@ -28,7 +28,8 @@ from mqop.methods.patches.galerkin.monomials import (
 from mqop.methods.patches.galerkin.space import Space
 from mqop.solvers.sparse.block_sparse import BlockMatrix
 
-# The penalty over the least that keeps the stiffness positive. More would lock unequal patches.
+# The penalty over the least that surely keeps the stiffness positive. Polynomials are too stiff at
+# a singular edge, and a low penalty offsets part of that.
 PENALTY = 1.2
 
 _STEPS = np.eye(3, dtype=int)

@@ -79,7 +79,7 @@ class Decomposition:
 
     @cached_property
     def _resolved(self) -> Array:
-        return self._spans / (22.4 * ((self.reached[:, None] + 1) / 5) ** _POWER)
+        return self._spans / (2 * (self.reached[:, None] + 1) ** _POWER)
 
     def resolved_lengths(self, patches: Array, normals: Array) -> Array:
         """Return the shortest lengths that these patches resolve along `normals`."""

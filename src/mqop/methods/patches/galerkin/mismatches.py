@@ -35,7 +35,7 @@ def on_interfaces(
     sums: Array,
     spots: Array,
 ) -> None:
-    """Sum the energy that it takes to close the jumps, between two half-spaces that `give`."""
+    """Sum the energy that it takes to close the jumps, between two half-spaces."""
     starts, points, normals, weights, sides, springs, reaches = rule
     slots, jumps, driven = data
     for face in range(start, stop):

@@ -14,10 +14,10 @@ from mqop._base.threads import in_parallel
 from mqop.methods.patches.galerkin.equations import Equations
 from mqop.methods.patches.galerkin.mismatches import on_interfaces, on_walls
 
-_JUMPS = 0.3
+_JUMPS = 0.3  # the weight of jumps in the value, whose error offsets part of the fluxes'
 _RIPPLE = 2 * np.pi  # a flux that changes from facet to facet reaches their width over this
 _ALONG = 5.0  # how deep a slab's error reaches, over the length that it resolves along its face
-_FLATNESS = 3  # with this power, a patch counts as half a slab at a thickness of 7% of its width
+_FLATNESS = 3  # with this power, a patch counts as half a slab at a thickness of 20% of its width
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,8 @@ def residuals(equations: Equations, fields: Array, driven: Array) -> Residuals:
     depths = np.minimum(_ALONG * along, patches.interfaces.widths[:, None] / _RIPPLE)
     slabs = (depths * (1 - lengths / along).clip(0) ** _FLATNESS)[..., None] / mobilities
     reaches = gives.prod(axis=1) / gives.sum(axis=1) + slabs.sum(axis=1)
-    rule = (starts, faces.points, faces.normals, faces.weights, sides, _JUMPS / gives.sum(axis=1), reaches)
+    springs = _JUMPS / gives.sum(axis=1)
+    rule = (starts, faces.points, faces.normals, faces.weights, sides, springs, reaches)
     data = (system.jumping_slots, equations.jumps.astype(complex), driven)
     sums, between = np.zeros((len(sides), *shape)), np.empty((len(faces), shape[0]))
     cost = (200 + 40 * fields[0].size) * len(faces) / max(len(sides), 1)

@@ -70,14 +70,15 @@ class Band:
             return False
         self._limit = self._limit or max(_GROWTH * space.unknowns, _CHEAP)
         for history in adapt(self, space):
-            if history.stop and (unseen := [i for i in self.waiting if i not in self.failed]):
+            is_usable = history.stop and history.stop.reason is not Reason.FAILED_ROUND
+            if is_usable and (unseen := [i for i in self.waiting if i not in self.failed]):
                 with serial_blas():
                     self._pass(space, unseen, may_stop=False)
             settled, self._settled = self._settled, {}
             yield settled
         if (stop := history.stop) and stop.reason is not Reason.SHARED_PATCHES:
             stop = Stop(Reason.SHARED_PATCHES, cause=stop)
-        for index in self.waiting:
+        for index in self.failed.keys() & self.waiting:
             self.failed[index] = replace(self.failed[index], stop=stop)
         self._request = space.request
         return True

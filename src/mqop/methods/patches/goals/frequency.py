@@ -74,5 +74,8 @@ class Frequency:
 def _inverse(
     space: Workspace, matrix: BlockSum, double: bool = False
 ) -> BlockLDL | RecycledInverse:
-    factor, directions = space.factorize(matrix, double=double), space.system.patches.plan.directions
+    factor, directions = (
+        space.factorize(matrix, double=double),
+        space.system.patches.plan.directions,
+    )
     return RecycledInverse(matrix, factor, directions) if directions else factor

@@ -1,0 +1,73 @@
+"""Find air that a patch's walls nearly shut in.
+
+Such air may resonate on its own, or stay silent, and neither the patch's polynomials nor their
+residuals would show it. So a patch with a pocket is always cut.
+"""
+
+import numpy as np
+
+from mqop._base.checks import Array
+from mqop._base.jit import kernel
+from mqop.geometry.search.triples import dot, row
+from mqop.methods.patches.cutting.connectivity import Measured, cast, direction
+from mqop.methods.patches.cutting.patch import Patch
+from mqop.methods.patches.cutting.polygons import NONE
+
+_DEEP = 0.03  # a wall intrudes if about this share of the patch lies beyond its plane
+# A pocket is measured by at least this many rays from each intruding wall, and this many in all.
+# The search ends after this share of them, if none has found a pocket.
+_RAYS_EACH, _RAYS, _SEEKING = 16, 1024, 0.25
+_FACING = -0.5  # walls face each other if the cosine between their normals is below this
+_SMALL_PART = 0.25  # a pocket holds less than this share of its patch
+
+
+def facing_area(patch: Patch, tolerance: float, smallest: float = 0.0) -> float:
+    """Return the area of intruding walls that face other walls across a small part of a patch.
+
+    An area up to `smallest` counts as none.
+    """
+    polygons, areas = patch.polygons, patch.areas
+    deep = patch.intrusions > _DEEP * areas / areas.sum()
+    (casters,) = np.nonzero(deep & (polygons.facets != NONE))
+    if not areas[casters].sum() > smallest:
+        return 0.0
+    surface = polygons.points, polygons.starts, polygons.normals, *polygons.measure()
+    walls, close = polygons.facets != NONE, np.sqrt(areas[casters].sum()) / 2
+    area, volume = _facing(surface, casters, walls, deep, close, tolerance)
+    return area if area > smallest and volume < _SMALL_PART * patch.volume else 0.0
+
+
+def hides_walls(patch: Patch, tolerance: float, smallest: float) -> bool:
+    """Say whether more than this area of a patch's walls is out of sight of all its neighbours."""
+    polygons = patch.polygons
+    surface = polygons.points, polygons.starts, polygons.normals, *polygons.measure()
+    is_open = np.append(polygons.links != NONE, False)
+    hidden, turn = np.flatnonzero(~is_open[:-1]), 0
+    while patch.areas[hidden].sum() > smallest and turn < _RAYS_EACH:
+        hidden, turn = hidden[~is_open[_hits(surface, hidden, turn, tolerance)]], turn + 1
+    return bool(patch.areas[hidden].sum() > smallest)
+
+
+@kernel()
+def _hits(surface: Measured, casters: Array, turn: int, tolerance: float) -> Array:
+    return cast(surface, casters, direction(turn), turn, tolerance)[0]
+
+
+@kernel()
+def _facing(
+    surface: Measured, casters: Array, walls: Array, deep: Array, close: float, tolerance: float
+) -> tuple[float, float]:
+    """Return the casters' area that faces `deep` or `close` walls, and the volume before it."""
+    _, _, normals, areas, _ = surface
+    turns, area, volume = max(_RAYS_EACH, _RAYS // len(casters)), 0.0, 0.0
+    for turn in range(turns):
+        if turn >= _SEEKING * turns and not area:
+            break
+        ray = direction(turn)
+        hits, lengths = cast(surface, casters, ray, turn, tolerance)
+        for r in range(len(casters)):
+            i, j = casters[r], hits[r]
+            facing = j != NONE and walls[j] and dot(row(normals, i), row(normals, j)) < _FACING
+            if facing and (deep[j] or lengths[r] < close):
+                area, volume = area + areas[i] / turns, volume + areas[i] * lengths[r] / turns
+    return area, volume
