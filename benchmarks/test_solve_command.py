@@ -43,7 +43,7 @@ def test_second_run_of_a_duct(record, tmp_path):
     ours, theirs = record.race(python("-m", "mqop", *arguments), LIBRARIES)
     table, found = probes(tmp_path / "out")
     record.note("error", np.abs(found / (2 * np.exp(-3j * table["x"])) - 1).max(), at_most=1e-5)
-    why = "the solve alone takes that long, and Matplotlib as long as both libraries"
+    why = "the solve alone takes about that long, and Matplotlib as long as both libraries"
     record.note("time over importing numba and SciPy", ours / theirs, at_most=5, known_miss=why)
 
 
