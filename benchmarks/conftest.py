@@ -1,5 +1,6 @@
 """The `record` fixture, which times, checks targets and fills the closing summary."""
 
+import subprocess
 import sys
 import time
 from importlib import import_module
@@ -18,6 +19,7 @@ MEMORY_SLACK = 1.15
 # After a call, BLAS and OpenMP workers spin for about a tenth of a second.
 SETTLING_TIME = 0.25
 PEAK = "peak memory (MB)"
+ROOT, RELEASE = Path(__file__).parents[1], "3e0d111"
 SUMMARY = pytest.StashKey[dict]()
 
 
@@ -124,6 +126,19 @@ def peer():
             pytest.skip(f'needs {module}: pip install ".[peers]"')
 
     return load
+
+
+@pytest.fixture(scope="session")
+def released():
+    """The `src` folder of the last release, which is unpacked once from the repository."""
+    folder = ROOT / ".benchmarks" / RELEASE
+    if not (folder / "src").is_dir():
+        archive = subprocess.run(["git", "archive", RELEASE, "src"], cwd=ROOT, capture_output=True)
+        if archive.returncode:
+            pytest.skip(f"needs a clone that holds the commit {RELEASE}")
+        folder.mkdir(parents=True, exist_ok=True)
+        subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+    return folder / "src"
 
 
 @pytest.hookimpl(tryfirst=True)

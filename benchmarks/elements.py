@@ -138,6 +138,48 @@ CAVITIES = {
 }
 
 
+def stepped_hall():
+    air = block(0, 0, 0, 15, 9, 7) - block(-1, -1, -1, 3, 10, 0.7)
+    for step in range(8):
+        air -= block(5.5 + 1.05 * step, -1, -1, 16, 10, 0.28 * (step + 1))
+    air -= block(-2, -2, 5.2, 18, 11, 12).Rotate(occ.Axis((0, 0, 5.2), occ.Y), -6)
+    return air - block(-2, -4, -1, 18, 0, 9).Rotate(occ.Axis((15, 0, 0), occ.Z), -5)
+
+
+def car_cabin():
+    air = block(0, 0, 0, 2.9, 1.5, 1.25) - block(-1, -1, 0.45, 0.35, 2, 0.72)
+    air -= block(-2, -1, 0.8, 2, 2, 3).Rotate(occ.Axis((0, 0, 0.8), occ.Y), -28)
+    for x, near, far in (0.9, 0.14, 0.64), (0.9, 0.86, 1.36), (2.0, -1, 2):
+        back = block(x + 0.4, near, 0.15, x + 0.54, far, 0.92)
+        air -= block(x, near, -1, x + 0.6, far, 0.32)
+        air -= back.Rotate(occ.Axis((x + 0.4, 0, 0.15), occ.Y), 12)
+    return air
+
+
+def perforated_plate():
+    plate = block(0.17, -1, -1, 0.172, 1, 1)
+    for y, z in product((0.015, 0.045, 0.075), (0.015, 0.045)):
+        plate -= occ.Cylinder(occ.Pnt(0.1, y, z), occ.X, r=0.006, h=0.2)
+    return block(0, 0, 0, 0.36, 0.09, 0.06) - plate
+
+
+def oval_muffler():
+    air = occ.WorkPlane(occ.Axes((0, 0, 0), occ.X, occ.Y)).Ellipse(0.11, 0.06).Face().Extrude(0.34)
+    for start, end, y in (-0.09, 0.1, -0.05), (0.27, 0.43, 0.045):
+        air = air - pipe(start, end, 0.025).Move((0, y, 0))
+        air = air + pipe(start, end, 0.023).Move((0, y, 0))
+    return air
+
+
+# No constant of mqop was tuned on these.
+HELD_OUT = {
+    "stepped_hall": Cavity(stepped_hall(), 0.8, 2, 0.15, 4, 4, 0, (3.0, 5, 2)),
+    "car_cabin": Cavity(car_cabin(), 3.2, 2, 0.2, 1, 4, 0, (0.7, 5, 2)),
+    "perforated_plate": Cavity(perforated_plate(), 16, 0, 1, 0.05, 3, 0, (0.05, 4, 2), curved=True),
+    "oval_muffler": Cavity(oval_muffler(), 10, 0, 1, 0.06, 3, 0, (0.06, 4, 2), curved=True),
+}
+
+
 def cube_wave(k, center, size, order):
     """Mesh the unit cube and return the field with the Dirichlet data cos(kr)/r."""
     with ng.TaskManager():

@@ -12,9 +12,10 @@ import mqop
 from mqop._base.communicator import Communicator
 from mqop._base.memory import Budget, plan_budget
 from mqop.methods.interface import Request
-from mqop.methods.patches import planning, refinement
+from mqop.methods.patches import planning, refinement, workspace
 from mqop.methods.patches.cutting import flattening
 from mqop.methods.patches.cutting.patch import UnsoundCutError
+from mqop.methods.patches.galerkin.system import System
 from mqop.methods.patches.goals.frequency import Frequency
 from mqop.methods.patches.loop import adapt
 from mqop.methods.patches.workspace import Workspace
@@ -105,6 +106,31 @@ def test_cuts_that_fail_are_logged_and_not_blamed_on_the_data(monkeypatch, caplo
     u = failed(SINGULAR, "failed to cut", tol=1e-3)
     assert "jump in the data" not in u.message
     assert "Unsound cut 1" in caplog.text
+
+
+@pytest.fixture(params=[MemoryError, np.linalg.LinAlgError])
+def late_failure(request, monkeypatch):
+    """Let every round with over 1,000 unknowns fail."""
+
+    def assemble(patches):
+        if patches.sizes.sum() > 1000:
+            raise request.param
+        return System(patches)
+
+    monkeypatch.setattr(workspace, "System", assemble)
+
+
+def test_a_round_that_fails_loses_no_earlier_field(late_failure, caplog):
+    u = failed(SINGULAR, "later round failed", tol=1e-5)
+    assert error(u, EDGE.u) < u.error_estimate < 0.1
+    assert "Traceback" in caplog.text
+
+
+def test_a_round_that_fails_loses_no_frequency_of_a_sweep(late_failure):
+    problem = everyday("baffled_duct")
+    with pytest.warns(mqop.AccuracyWarning, match="later round failed"):
+        solutions = mqop.sweep(problem, k=[2, 4, 6, 8], tol=1e-4, basis="patches")
+    assert all(u.unknowns and not u.converged for u in solutions)
 
 
 def test_too_many_patches_are_not_blamed_on_the_memory(monkeypatch):

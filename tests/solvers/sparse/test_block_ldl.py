@@ -8,6 +8,7 @@ from mqop.solvers.sparse.block_ldl import BlockLDL
 from mqop.solvers.sparse.block_sparse import BlockMatrix, BlockSum
 from mqop.solvers.sparse.elimination import plan_elimination
 from mqop.solvers.sparse.lobpcg import lobpcg
+from mqop.solvers.sparse.recycling import RecycledInverse, real_stand_in
 
 
 def random_blocks(count, seed=0):
@@ -38,6 +39,27 @@ def test_an_indefinite_system_is_solved(count, factor, side, precision):
     x, change = BlockLDL(whole, plan, precision).refine(sides, 1e-11)
     assert change < 1e-11
     assert x == pytest.approx(np.linalg.solve(factor * dense - 8 * np.eye(len(dense)), sides))
+
+
+@pytest.mark.parametrize("directions", [6, 40])
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+def test_a_real_factor_solves_a_damped_system_even_at_an_undamped_mode(directions, precision):
+    matrix, dense, plan = random_blocks(20)
+    damping = np.where(np.arange(len(dense)) % 3, 0, 0.1j)
+    shift = damping - eigvalsh(dense)[4]
+    whole, rng = BlockSum([(1.0, matrix)], shift), np.random.default_rng(1)
+    inverse = RecycledInverse(whole, BlockLDL(real_stand_in(whole), plan, precision), directions)
+    for side in rng.normal(size=(2, len(dense), 1)):
+        exact = np.linalg.solve(dense + np.diag(shift), side)
+        assert np.linalg.norm(inverse.solve(side) - exact) < 0.03 * np.linalg.norm(exact)
+        assert inverse.refine(side, 1e-11)[0] == pytest.approx(exact)
+
+
+def test_a_real_factor_is_planned_only_where_few_steps_pay_for_it():
+    sizes, (first, second) = np.full(100, 50), np.triu_indices(100, 1)
+    few, many = (plan_elimination(sizes, first, second, sizes > 0, steps) for steps in (10, 1000))
+    assert few.directions and not many.directions
+    assert few.entries < 0.6 * many.entries
 
 
 def test_a_few_complex_blocks_leave_most_of_the_factor_real():

@@ -74,8 +74,5 @@ class Frequency:
 def _inverse(
     space: Workspace, matrix: BlockSum, double: bool = False
 ) -> BlockLDL | RecycledInverse:
-    factor, directions = (
-        space.factorize(matrix, double=double),
-        space.system.patches.plan.directions,
-    )
-    return RecycledInverse(matrix, factor, directions) if directions else factor
+    factor, plan = space.factorize(matrix, double=double), space.system.patches.plan
+    return RecycledInverse(matrix, factor, plan.directions) if plan.directions else factor

@@ -1,0 +1,83 @@
+"""Buildings: the cost follows the field, no cut leaves a sliver, and no pocket is overlooked."""
+
+import numpy as np
+import pytest
+from buildings import concert_hall, plain_room, public_room
+from everyday import block, domain_of, driven, union
+from fields import error, headroom
+from solids import rotation
+
+import mqop
+from mqop.methods.patches import refinement
+from mqop.methods.patches.galerkin.setting import Setting
+from mqop.methods.patches.refinement import Cutter
+
+ROOM = block(0, 0, 0, 12, 8, 5)
+
+
+def first_patches(problem, tol=1e-2):
+    return Cutter(Setting([problem], tol, 0.3, 10**5), lambda _: None).first()
+
+
+def stools(rows):
+    places = [(1 + 0.9 * i, 1 + 0.9 * j) for i in range(rows) for j in range(rows)]
+    return union(block(x, y, -1, x + 0.15, y + 0.15, 0.4) for x, y in places)
+
+
+def test_many_small_parts_cost_little_more_than_a_few():
+    problems = [plain_room(ROOM - stools(rows), 1) for rows in (2, 7)]
+    few, many = (mqop.solve(problem, tol=3e-2, basis="patches") for problem in problems)
+    assert few.converged and many.converged
+    assert many.unknowns < 3 * few.unknowns
+
+
+@pytest.mark.parametrize("turn", [None, 2])
+def test_walls_that_are_nearly_level_with_each_other_leave_no_sliver(turn):
+    cabinets = (block(1 + 3 * i, 2, -1, 3 + 3 * i, 6, 2 + 0.01 * i) for i in range(3))
+    patches = first_patches(plain_room(ROOM - union(cabinets), turn)).patches
+    least, middle, _ = np.sort([patch.extents for patch in patches], axis=1).T
+    assert (least / middle).min() > 0.05
+
+
+@pytest.mark.parametrize("turn", [None, 1, 2])
+@pytest.mark.parametrize("tol", [0.2, 3e-2])
+def test_a_small_cavity_behind_a_narrow_neck_has_its_own_patch(turn, tol):
+    """It lies in the wall, far above its resonance, so it is nearly silent."""
+    cavity, neck = block(5, 8.1, 2, 5.6, 8.7, 2.6), block(5.3, 7, 2.3, 5.31, 8.2, 2.31)
+    domain = domain_of(ROOM + cavity + neck, turn)
+    u = mqop.solve(driven(domain, 0.7, "zmax", 0.3), tol=tol, basis="patches")
+    axes = np.eye(3) if turn is None else rotation(turn)
+    inside, outside = np.abs(u(np.array([[5.3, 8.4, 2.3], [5.3, 7.5, 2.3]]) @ axes))
+    assert u.converged and inside < 0.05 * outside
+
+
+def test_a_cut_that_leaves_no_room_for_polynomials_is_not_made(monkeypatch):
+    monkeypatch.setattr(refinement, "_FRAIL", np.inf)
+    monkeypatch.setattr(refinement, "holds_a_basis", lambda patch: patch.volume > 100)
+    patches = first_patches(plain_room(ROOM - block(5, 3, -1, 7, 5, 6)))
+    assert len(patches) > 1 and patches.volumes.min() > 100
+
+
+@pytest.mark.slow
+def test_a_tighter_solve_of_a_rotated_concert_hall_agrees():
+    problem = plain_room(concert_hall(), 5)
+    u, fine = (mqop.solve(problem, tol=tol, memory=headroom(4e9)) for tol in (1e-2, 2.5e-3))
+    assert u.converged and fine.converged
+    assert error(u, fine) < 1e-2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("file", "tol", "memory"),
+    [
+        ("artisynth_vkh_airway.ply", 1e-2, 2e9),
+        ("bras_cr4.obj", 5e-2, 2e9),
+        ("isimpa_industrial.ply", 1e-2, 2e9),
+        ("wayverb_vault.obj", 1e-2, 2e9),
+        ("pffdtd_musikverein.obj", 3e-2, 4e9),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::mqop.InputWarning")
+def test_a_public_room_converges(shared, file, tol, memory):
+    # A fresh process holds about 200 MB of the budget.
+    assert mqop.solve(public_room(shared, file), tol=tol, memory=headroom(memory - 2e8)).converged
