@@ -9,6 +9,9 @@ from mqop.geometry.vectors import dot, norm
 # Each round halves the vertices along an edge, so this is ample. It ends the rare cycle among
 # vertices that are only just farther apart than the tolerance.
 _ROUNDS = 40
+# Splitting a needle may make another, whose split brings the first back. From this round on, ever
+# thinner needles pass, so that the stouter of the two remains.
+_PATIENCE = 20
 # A needle's corner lies on the opposite side only if both other angles are below this, in radians.
 # Otherwise it is a true triangle with one short side.
 _SLENDER = 0.1
@@ -29,7 +32,7 @@ def conform(
     if the split would turn a part of its edge by more than `bend` radians, and needles stay
     unless `needles` is true.
     """
-    for _ in range(_ROUNDS):
+    for done in range(_ROUNDS):
         sound = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
         triangles, sources = triangles[sound], sources[sound]
         if not len(triangles):
@@ -38,7 +41,7 @@ def conform(
         stops = np.full(len(edge), -1)
         for sides, vertices in (
             _junctions(points, triangles, tolerance, bend),
-            _needles(points, triangles, tolerance * needles),
+            _needles(points, triangles, tolerance * needles * min(1, 0.5 ** (done - _PATIENCE))),
         ):
             stops[edge[sides]] = vertices
         if (stops < 0).all():

@@ -30,7 +30,7 @@ def shells_touch(
         splits.append((triangles[~largest][mask], triangles[~largest][~mask]))
     if all(_clearly_apart(points, *split, weld + 2 * tolerance) for split in splits):
         return False
-    shell = thicken(find_parts(points, triangles, shells, tolerance), tolerance, weld, False)
+    shell = thicken(find_parts(points, triangles, shells, tolerance, weld), tolerance, weld, False)
     return shell.solid.num_tri() != len(shell.triangles)
 
 

@@ -37,8 +37,8 @@ _MANY_FACES = 20_000
 _WIDEST_GAP, _SUSPICIOUS_GAP = 0.02, 1e-3
 # A wider weld, as a share of the size, would fill the room.
 _WIDEST_WELD = 0.05
-# A wedge is up to a ninth wider at its end than where it was probed.
-_WEDGE = 1.2
+# A weld is tried at these multiples of a gap. A wedge is wider at its end than where it is probed.
+_WIDER = (1.2, 2.0)
 _LISTED = 4  # places in one message
 
 
@@ -124,7 +124,9 @@ class Drawing:
         triangles, sources = mended(self._points, self._triangles, self._tolerance, crack)
         if not len(triangles):
             raise InputError("its faces have no area. Check the export.")
-        parts = find_parts(self._points, triangles, self._labels[sources], self._tolerance, whole)
+        parts = find_parts(
+            self._points, triangles, self._labels[sources], self._tolerance, self._weld, whole
+        )
         lone = len(parts.flat) == 1 and self._weld < self._tolerance
         if lone and len(triangles) > _MANY_FACES and (pair_sides(triangles)[2] == 1).any():
             raise _Unenclosed(parts, 0)
@@ -137,19 +139,19 @@ class Drawing:
             parts, shell, points[triangles], faces, self._tolerance
         )
         sizes = np.bincount(parts.part, parts.areas)[parts.part[shell.source[faces]]]
-        if (welded := stitched(corners, sheet, sizes, self._tolerance)) is None:
+        if (welded := stitched(corners, sheet, sizes, self._tolerance, self._weld)) is None:
             raise CrossingError(None)
         points, triangles, rows = welded
         sheet = sheet[rows]
         # This raises if a piece crosses itself, which the union leaves as it is.
         outward_shells(Surface(self._placed(points), triangles[~sheet]))
         self._report(parts, spaces, chosen, inside, notes)
-        limits = 3 * shell.thickness, _SUSPICIOUS_GAP
+        limits = self._tolerance + self._weld, _SUSPICIOUS_GAP
         if len((gaps := find_gaps(Surface(points, triangles), sheet, *limits)).widths):
             width, where = gaps.widths[0] * self._size, self._shown(gaps.centers[0])
             notes.warnings.append(
                 f"A sheet stops short of the next face, so sound passes through a gap of "
-                f"{width:.2g} at {where}. To close such gaps, give weld={_WEDGE * width:.2g}."
+                f"{width:.2g} at {where}. To close such gaps, give weld={_WIDER[0] * width:.2g}."
             )
         return Air(self._placed(points), triangles, sheet, sources[shell.source[faces[rows]]])
 
@@ -173,14 +175,14 @@ class Drawing:
             return describe_opening(self._given, parts.triangles)
         widths, narrow = leaks.widths * self._size, leaks.widths[0] < _WIDEST_GAP
         places = self._listed("a gap" if narrow else "an opening", widths, leaks.centers, ".2g")
-        advice = "Cap every opening, inlets and outlets too."
-        weld = float(f"{_WEDGE * widths[0]:.2g}")
-        if narrow and len(self._triangles) <= _MANY_FACES:
+        message = f"the surface is not closed (not watertight): it has {places}."
+        for factor in _WIDER if narrow and len(self._triangles) <= _MANY_FACES else ():
+            weld = float(f"{factor * widths[0]:.2g}")
             with suppress(InputError):
                 trial = Drawing(self._given, self._triangles, self._labels, weld, self._step)
                 trial._find_air(inside, Notes())
-                advice = f"To close such gaps, give weld={weld:g}. But cap any inlet or outlet."
-        return f"the surface is not closed (not watertight): it has {places}. {advice}"
+                return f"{message} To close such gaps, give weld={weld:g}. Cap any inlet, though."
+        return f"{message} Cap every opening, inlets and outlets too."
 
     def _listed(self, noun: str, values: Array, places: Array, digits: str) -> str:
         """Return a phrase for things that have falling values, with the places of the first few."""

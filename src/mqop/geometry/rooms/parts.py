@@ -8,6 +8,8 @@ from mqop._base.checks import Array
 from mqop.geometry.indexing import components, consecutive, side_ends, sums, twin_sides
 from mqop.geometry.mesh.orientation import agreeing, plain_sides
 from mqop.geometry.mesh.repeats import FOLDED, across_sides
+from mqop.geometry.search.bvh import BoundingVolumeHierarchy
+from mqop.geometry.surface import Surface
 from mqop.geometry.vectors import dot, norm, unit
 
 # An open part is cut into pieces where it bends by more than this, since an offset surface that
@@ -15,6 +17,8 @@ from mqop.geometry.vectors import dot, norm, unit
 _SHARP = np.cos(np.radians(30))
 # A part is flat if its shadow has this share of its area: it tilts by 2.5° or less.
 _FLAT = 0.999
+# A probe has found another face if that is nearer than this share of the way back to its own.
+_NEARER = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +57,12 @@ class Parts:
 
 
 def find_parts(
-    points: Array, triangles: Array, labels: Array, tolerance: float, whole: bool = True
+    points: Array,
+    triangles: Array,
+    labels: Array,
+    tolerance: float,
+    weld: float,
+    whole: bool = True,
 ) -> Parts:
     """Divide the faces. Only those with equal `labels` share a facet.
 
@@ -76,11 +85,15 @@ def find_parts(
     f, g = sides // 3, neighbour[sides] // 3
     bend = dot(normals[f], normals[g])
     joined = (bend > _SHARP) | (closed[part[f]] & whole)
+    piece = components(len(part), f[joined], g[joined])
+    # The union joins pieces to each other, but leaves a crack in one piece open.
+    apart = _beside_cracks(points, triangles, normals, piece, weld + 2 * tolerance)
+    joined &= ~(apart[f] | apart[g])
     piece = consecutive(components(len(part), f[joined], g[joined]))
 
     opposite = points[triangles[g, (neighbour[sides] + 2) % 3]]
     level = (np.abs(dot(opposite - a[f], normals[f])) < tolerance) & (bend > _FLAT)
-    level &= labels[f] == labels[g]
+    level &= joined & (labels[f] == labels[g])
     facet = components(len(part), f[level], g[level])
     # Small steps can add up to a curve.
     mean = unit(sums(facet, vectors))[facet]
@@ -91,6 +104,25 @@ def find_parts(
     flat = norm(sums(part, vectors)) > _FLAT * np.bincount(part, areas)
     neighbour = _neighbours(triangles, piece)
     return Parts(points, triangles, normals, areas, part, piece, facet, neighbour, flat)
+
+
+def _beside_cracks(
+    points: Array, triangles: Array, normals: Array, piece: Array, width: float
+) -> Array:
+    """Return a mask of the faces whose rim is less than `width` from the rest of their piece."""
+    beside = np.zeros(len(triangles), bool)
+    sides = np.flatnonzero(_neighbours(triangles, piece) < 0)
+    if not len(sides):
+        return beside
+    # Each piece moves to a cell of its own in a lattice, so that one search finds no other.
+    cells = np.unravel_index(consecutive(piece), (int(np.cbrt(len(np.unique(piece)))) + 1,) * 3)
+    corners = (points[triangles] + 2.0 * np.column_stack(cells)[:, None]).reshape(-1, 3)
+    own = np.arange(len(corners)).reshape(-1, 3)
+    a, b = (corners[ends[sides]] for ends in side_ends(own))
+    probes = (a + b) / 2 + width / 2 * unit(np.cross(b - a, normals[sides // 3]))
+    found = BoundingVolumeHierarchy(Surface(corners, own)).nearest(probes, _NEARER * width / 2)[0]
+    beside[sides[found >= 0] // 3] = True
+    return beside
 
 
 def _unfolded_sides(points: Array, triangles: Array) -> tuple[Array, Array]:

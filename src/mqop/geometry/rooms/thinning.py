@@ -154,7 +154,7 @@ def _retriangulated(
     across, along = tangents(-shell.normals[faces[sides // 3]])
     for rows in grouped(facets[sides // 3]):
         face, frame = faces[sides[rows[0]] // 3], np.array([across[rows[0]], along[rows[0]]]).T
-        loops = [loop[needed[loop]] for loop in _loops(start[rows], end[rows])]
+        loops = [loop[needed[loop]] for loop in loops_of(start[rows], end[rows])]
         if loops := [loop for loop in loops if len(loop) > 2]:
             found.append(_filled(loops, thick, thin, frame, tolerance))
             sources.append(np.full(len(found[-1]), face))
@@ -182,7 +182,7 @@ def _filled(loops: list[Array], thick: Array, thin: Array, frame: Array, toleran
     return best
 
 
-def _loops(start: Array, end: Array) -> list[Array]:
+def loops_of(start: Array, end: Array) -> list[Array]:
     """Return the loops of vertices that directed edges form."""
     onward = defaultdict(list)
     for a, b in zip(start.tolist(), end.tolist(), strict=True):
