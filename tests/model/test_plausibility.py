@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from drawings import block, drawn, rectangle, room
 from ducts import AIR, RIGID, duct, layered
 
 import mqop
@@ -12,6 +13,12 @@ from mqop import Impedance, Medium, Robin
 ROOM = mqop.box((0, 0, 0), (4, 3, 2.5))
 PLATE = duct([0, 0.3, 0.5], faces={"plate": lambda x, y, z: x == 0.3})
 LAYERED = layered()
+# Two rooms, each with something afloat in it, and the same with a slit above the wall.
+AFLOAT = {"lamp": block((1, 1, 1), (1.5, 2, 2)), "panel": rectangle((3, 1, 2), (4, 2, 2))}
+PARTED = drawn({"room": room(), "wall": rectangle((2, 0, 0), (2, 4, 3)), **AFLOAT})
+AJAR = drawn({"room": room(), "wall": rectangle((2, 0, 0), (2, 4, 2.99)), **AFLOAT})
+APART = drawn({"a": room(), "b": block((6, 0, 0), (7, 1, 2)), "c": block((8, 0, 0), (9, 1, 1))})
+SOURCE = mqop.PointSource((3.5, 1.5, 1.9))
 
 
 def warned(domain=ROOM, boundary=RIGID, source=1, **wave):
@@ -49,6 +56,12 @@ def warned(domain=ROOM, boundary=RIGID, source=1, **wave):
         ({"domain": PLATE}, "'plate'"),
         ({"domain": PLATE, "boundary": {lambda p: p[:, 0] < 1: RIGID}}, "'plate'"),
         ({"domain": LAYERED}, "media="),
+        ({"domain": PARTED, "source": SOURCE}, "(0, 0, 0) and (2, 4, 3), whose volume is 23.5,"),
+        (
+            {"domain": PARTED, "source": None, "boundary": {"lamp": mqop.Velocity(1), ...: RIGID}},
+            "volume is 36,",
+        ),
+        ({"domain": APART, "source": SOURCE}, "a volume of 1 in 1 other part"),
     ],
 )
 def test_each_doubt_is_raised_once(arguments, cause):
@@ -72,6 +85,10 @@ def test_each_doubt_is_raised_once(arguments, cause):
         {"domain": PLATE, "boundary": {"plate": RIGID, ...: RIGID}},
         {"domain": duct([0, 1], volumes={"air": lambda x, y, z: x > -1})},
         {"domain": LAYERED, "media": {}},
+        {"domain": AJAR, "source": SOURCE},
+        {"domain": PARTED},
+        {"domain": PARTED, "source": [SOURCE, mqop.PointSource((0, 0, 0))]},
+        {"domain": PARTED, "source": None, "boundary": {"wall": mqop.Velocity(1), ...: RIGID}},
         {"domain": LAYERED, "media": {"back": mqop.Porous(5e4)}, "boundary": mqop.Absorption(0.3)},
     ],
 )

@@ -136,9 +136,8 @@ def of_reach(walls: Walls, sources: Array) -> Iterator[Doubt]:
     domain = walls.domain
     if domain.surface is None:
         return
-    parts = Compartments(
-        domain.surface, domain.partition and domain.partition.surface, walls.closed
-    )
+    inner = None if domain.partition is None else domain.partition.surface
+    parts = Compartments(domain.surface, inner, walls.closed)
     if len(parts.volumes) < 2:
         return
     driving = np.array([condition.drives for condition in walls.conditions])[walls.all_labels]

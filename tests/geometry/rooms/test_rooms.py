@@ -2,7 +2,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drawings import ROOM, block, drawn, furnished, mesh_of, rectangle, room, scrambled, sheet_area
+from drawings import (
+    ROOM,
+    block,
+    drawn,
+    furnished,
+    mesh_of,
+    oblique,
+    rectangle,
+    room,
+    scrambled,
+    sheet_area,
+    subdivided,
+    upright,
+)
 from solids import circle, prism, revolve, rotation, solid
 
 import mqop
@@ -74,6 +87,27 @@ def test_random_furnished_rooms_have_their_measures_and_flat_walls(seed):
     surface = domain.all_faces()
     normals = surface.locate(np.arange(domain.face_count), np.full((1, 3), 1 / 3))[1]
     assert np.abs(normals @ rotation(seed)).max(axis=1).min() > 1 - 1e-6
+
+
+# Seed 135 draws two needles, of which each comes back when the other is split.
+@pytest.mark.parametrize("seed", [*range(6), 135])
+def test_any_room_with_boxes_on_its_floor_has_its_volume(seed):
+    check_room_with_boxes(seed)
+
+
+@pytest.mark.slow
+def test_hundreds_of_rooms_with_boxes_have_their_volumes():
+    for seed in range(300):
+        check_room_with_boxes(seed)
+
+
+def check_room_with_boxes(seed):
+    rng = np.random.default_rng(seed)
+    things, volume = oblique(rng, boxes=rng.integers(1, 8))
+    rounding, error = ROUNDINGS[seed % 3]
+    things = {name: rounding(f @ rotation(seed).T) for name, f in subdivided(things, rng).items()}
+    domain = drawn(things)
+    assert (domain.volume, sheet_area(domain)) == pytest.approx((volume, 0), abs=4 * error + 1e-6)
 
 
 def test_a_panel_that_leans_on_a_cabinet_is_a_sheet_only_above_it():
@@ -148,6 +182,15 @@ def test_the_seam_of_a_pipe_is_welded():
     assert drawn({"pipe": faces}, weld=0.003).volume == pytest.approx(2 * np.pi, rel=0.01)
 
 
+def test_a_crack_within_one_wall_is_welded():
+    lid = np.array([[0, 0], [5, 0], [5, 4], [0, 4], [2.5, 2.002]])
+    lid = np.insert(lid, 2, 3, axis=1)[[[0, 1, 2], [0, 4, 3], [4, 2, 3]]]
+    things = {
+        "room": np.concatenate([scrambled({"": room(["zmax"])}, np.random.default_rng(0))[""], lid])
+    }
+    assert drawn(things, weld=0.002).volume == pytest.approx(VOLUME)
+
+
 def test_furniture_that_hovers():
     closed = {"room": room(), "cabinet": block((1, 1, 0.002), (2, 1.5, 0.8))}
     assert drawn(closed).area == pytest.approx(AREA + 1 + 3 * 0.798)
@@ -190,6 +233,27 @@ def test_what_is_left_out_is_warned_of():
         assert drawn({"a": room(), "b": block((5, 0.5, 0), (8, 3.5, 2))}).volume == VOLUME
     with pytest.warns(InputWarning, match="lies outside the room"):
         drawn({"room": room(), "window": rectangle((1, -0.01, 1), (2, -0.01, 2))})
+
+
+def test_a_small_room_that_is_left_out_is_named_with_its_volume():
+    annex = block((5, 1, 0), (6, 2, 2))
+    screen = block((0, 0, 0), (1, 2, 3), ["xmin", "ymin", "zmin", "zmax"])
+    walls = np.concatenate([rectangle((1, 0, 0), (1, 4, 3)), rectangle((0, 0.5, 0), (1, 0.5, 3))])
+    for thing, named in ((annex, r"2 at \(5.5"), (screen, r"6 at \(0.5"), (walls, r"1.5 at ")):
+        with pytest.warns(InputWarning, match=f"a space with a volume of {named}"):
+            drawn({"room": room(), "thing": thing})
+    repairs = drawn({"room": room(), "cabinet": block(*CABINET)}).repairs
+    assert "1 other enclosed space: one with a volume of 0.4 at" in repairs[-1]
+
+
+def test_a_corridor_between_the_rooms_of_one_building_is_kept():
+    plans = [
+        [(0, 0), (6, 0), (6, 4), (0, 4)],
+        [(6, 0), (7, 0), (7, 3), (10, 3), (10, 4), (6, 4)],
+        [(7, 0), (10, 0), (10, 3), (7, 3)],
+    ]
+    rooms = {f"room{i}": upright(np.array(plan, float), 3) for i, plan in enumerate(plans)}
+    assert measures(drawn(rooms, weld=0)) == pytest.approx((120, 164, 30))
 
 
 @pytest.mark.parametrize("cabinet", [block(*CABINET), block(*CABINET, ["zmin"])])
@@ -250,6 +314,14 @@ def test_shared_rooms(shared, name, options, volume):
     assert domain.volume == pytest.approx(volume)
 
 
-@pytest.mark.parametrize(("name", "volume"), [("bras_cr4.obj", 8657)])
+@pytest.mark.parametrize(
+    ("name", "volume"),
+    [
+        ("bras_cr4.obj", 8657),
+        ("isimpa_industrial.ply", 974),
+        ("pfdtd_hytti.obj", 48.083),
+        ("pffdtd_church.obj", 1540.9),
+    ],
+)
 def test_real_buildings(shared, name, volume):
     assert mqop.read_domain(shared / "rooms" / name).volume == pytest.approx(volume, rel=1e-4)

@@ -8,13 +8,15 @@ from mqop._base.checks import Array
 from mqop._base.indexing import first_equal
 from mqop.geometry.indexing import components, consecutive, edges_of, side_ends
 from mqop.geometry.mesh.junctions import conform
+from mqop.geometry.mesh.welding import ROUNDING
 from mqop.geometry.search.bvh import BoundingVolumeHierarchy
 from mqop.geometry.surface import Surface
 from mqop.geometry.vectors import diameter_of, dot, tangents, unit
 
 # Directions that no drawn shape is likely to follow.
 _RAYS = unit(np.sin(np.arange(1.0, 25.0) ** 2).reshape(8, 3))
-_ROUNDING = 1e-9  # as a share of the size, or of the volume
+_STRAIGHT = 0.1  # radians by which a T-junction may bend an edge
+_TINY = 1e-9  # as a share of the size, or of the volume
 
 
 class Compartments:
@@ -36,8 +38,9 @@ class Compartments:
         if inner is not None and closed.any():
             triangles = np.r_[triangles, inner.triangles[closed] + len(points)]
             points = np.r_[points, inner.vertices]
-            triangles, gap = first_equal(points)[triangles], _ROUNDING * diameter_of(points)
-            triangles, faces = conform(points, triangles, faces, gap, needles=False)
+            triangles, gap = first_equal(points)[triangles], ROUNDING * diameter_of(points)
+            sheets = np.arange(count + len(closed)) >= count
+            triangles, faces = conform(points, triangles, faces, gap, _STRAIGHT, False, sheets)
         self._points, self._triangles = points, triangles
         a, b, c = (points[corner] - points[triangles[0, 0]] for corner in triangles.T)
         self._normals = np.cross(b - a, c - a)
@@ -47,7 +50,7 @@ class Compartments:
         skins = consecutive(components(len(air), *_facing(points, triangles)))
         cones = np.outer(dot(a, self._normals), [1, -1]).ravel() / 6 * air
         volumes = np.bincount(skins, cones)
-        outer = volumes > _ROUNDING * volumes.sum()
+        outer = volumes > _TINY * volumes.sum()
         self._labels = np.where(air, skins if outer.sum() > 1 else outer.argmax(), -1)
         if outer.sum() > 1:
             self._join_islands(outer)
@@ -73,7 +76,7 @@ class Compartments:
 
     def _first_hits(self, starts: Array, rays: Array) -> Array:
         size = diameter_of(self._points)
-        faces = self._tree.first_hits(starts + _ROUNDING * size * rays, starts + size * rays)[0]
+        faces = self._tree.first_hits(starts + _TINY * size * rays, starts + size * rays)[0]
         halves = 2 * faces + (dot(self._normals[faces], rays) < 0)
         return np.where(faces < 0, -1, self._labels[halves])
 

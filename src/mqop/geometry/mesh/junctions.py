@@ -3,7 +3,7 @@
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop.geometry.indexing import edges_of, pair_sides, side_ends
+from mqop.geometry.indexing import edges_of, side_ends
 from mqop.geometry.vectors import dot, norm
 
 # Each round halves the vertices along an edge, so this is ample. It ends the rare cycle among
@@ -24,13 +24,15 @@ def conform(
     tolerance: float,
     bend: float = np.pi,
     needles: bool = True,
+    sheets: Array | None = None,
 ) -> tuple[Array, Array]:
     """Return triangles with no T-junction on an open edge and no needle, and the source of each.
 
     Both faults are a vertex within `tolerance` of an edge. Every triangle on that edge is split
     there, which leaves a closed surface closed and leaves nothing of a needle. A T-junction stays
     if the split would turn a part of its edge by more than `bend` radians, and needles stay
-    unless `needles` is true.
+    unless `needles` is true. If `sheets` is a mask of the sources, the T-junctions are sought
+    wherever those faces meet others, and not on open edges.
     """
     for done in range(_ROUNDS):
         sound = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
@@ -39,8 +41,13 @@ def conform(
             break
         edge = edges_of(triangles)[0]
         stops = np.full(len(edge), -1)
+        on_rim = np.bincount(edge)[edge] % 2 == 1
+        searches = [(on_rim, on_rim)]
+        if sheets is not None:
+            inner = sheets[sources].repeat(3)
+            searches = [(inner, np.ones_like(inner)), (~inner, inner)]
         for sides, vertices in (
-            _junctions(points, triangles, tolerance, bend),
+            *(_junctions(points, triangles, *masks, tolerance, bend) for masks in searches),
             _needles(points, triangles, tolerance * needles * min(1, 0.5 ** (done - _PATIENCE))),
         ):
             stops[edge[sides]] = vertices
@@ -62,16 +69,18 @@ def _needles(points: Array, triangles: Array, tolerance: float) -> tuple[Array, 
 
 
 def _junctions(
-    points: Array, triangles: Array, tolerance: float, bend: float
+    points: Array, triangles: Array, split: Array, ends: Array, tolerance: float, bend: float
 ) -> tuple[Array, Array]:
-    """Return open sides and the vertices on them, with those nearest to the middles last."""
+    """Return those of the sides in the mask `split` that hold an end of one in the mask `ends`.
+
+    Also return these vertices. The ones nearest to the middles of their sides come last.
+    """
     from scipy.spatial import KDTree
 
-    sides = np.flatnonzero(pair_sides(triangles)[2] % 2)
-    if not len(sides):
-        return sides, sides
+    sides, loose = np.flatnonzero(split), np.unique(np.compress(ends, side_ends(triangles), axis=1))
+    if not (len(sides) and len(loose)):
+        return sides[:0], sides[:0]
     start, end = (vertices[sides] for vertices in side_ends(triangles))
-    loose = np.unique(np.r_[start, end])
     chords = points[end] - points[start]
     near = KDTree(points[loose]).query_ball_point(points[start] + chords / 2, norm(chords) / 2)
     rows = np.repeat(np.arange(len(sides)), [len(found) for found in near])

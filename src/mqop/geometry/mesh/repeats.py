@@ -67,7 +67,8 @@ def retriangulated_copies(points: Array, triangles: Array) -> Array:
     drawn = np.sort(np.column_stack(side_ends(triangles))[first], axis=1)
     other = np.sort(np.column_stack([opposite[first], opposite[second]]), axis=1)
     # Equal corners are not enough: three faces around a vertex have them, and do not overlap.
-    diagonals = np.where(drawn[:, :1] < other[:, :1], np.c_[drawn, other], np.c_[other, drawn])
+    diagonals = np.hstack([drawn, other])
+    diagonals = np.where(drawn[:, :1] < other[:, :1], diagonals, np.roll(diagonals, 2, axis=1))
     repeated = first_equal(diagonals) != np.arange(len(diagonals))
     copies = np.zeros(len(triangles), bool)
     copies[first[repeated] // 3] = copies[second[repeated] // 3] = True
