@@ -6,15 +6,17 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.indexing import first_equal
-from mqop.geometry.indexing import components, consecutive, edges_of, side_ends
-from mqop.geometry.mesh.junctions import conform
+from mqop.geometry.indexing import components, consecutive, edges_of, pair_sides, side_ends
+from mqop.geometry.mesh.junctions import conform, split_sides
 from mqop.geometry.mesh.welding import ROUNDING
 from mqop.geometry.search.bvh import BoundingVolumeHierarchy
+from mqop.geometry.search.kd_tree import representatives
 from mqop.geometry.surface import Surface
 from mqop.geometry.vectors import diameter_of, dot, tangents, unit
 
 # Directions that no drawn shape is likely to follow.
 _RAYS = unit(np.sin(np.arange(1.0, 25.0) ** 2).reshape(8, 3))
+_ROUNDS = 12  # of cuts: each halves the faces that a rim crosses
 _STRAIGHT = 0.1  # radians by which a T-junction may bend an edge
 _TINY = 1e-9  # as a share of the size, or of the volume
 
@@ -38,9 +40,10 @@ class Compartments:
         if inner is not None and closed.any():
             triangles = np.r_[triangles, inner.triangles[closed] + len(points)]
             points = np.r_[points, inner.vertices]
-            triangles, gap = first_equal(points)[triangles], ROUNDING * diameter_of(points)
             sheets = np.arange(count + len(closed)) >= count
-            triangles, faces = conform(points, triangles, faces, gap, _STRAIGHT, False, sheets)
+            points, triangles, faces = _joined(
+                points, first_equal(points)[triangles], faces, sheets
+            )
         self._points, self._triangles = points, triangles
         a, b, c = (points[corner] - points[triangles[0, 0]] for corner in triangles.T)
         self._normals = np.cross(b - a, c - a)
@@ -91,6 +94,39 @@ class Compartments:
         host = np.arange(len(outer))
         host[joined[outer]] = np.flatnonzero(outer)
         self._labels[halves] = host[joined[self._labels[halves]]]
+
+
+def _joined(
+    points: Array, triangles: Array, faces: Array, sheets: Array
+) -> tuple[Array, Array, Array]:
+    """Split triangles until each sheet shares edges with the faces that it ends on."""
+    gap = ROUNDING * diameter_of(points)
+    for _ in range(_ROUNDS):
+        triangles, faces = conform(points, triangles, faces, gap, _STRAIGHT, False, sheets)
+        face, corner = np.divmod(np.flatnonzero(pair_sides(triangles)[2] == 1), 3)
+        if not len(face):
+            break
+        a, b, c = (points[triangles[face, (corner + i) % 3]] for i in range(3))
+        normals = unit(np.cross(b - a, c - a))
+        middles, step = (a + b) / 2 + gap * normals, 2 * gap * unit(np.cross(b - a, normals))
+        tree = BoundingVolumeHierarchy(Surface(points, triangles))
+        hosts, rows = np.unique(tree.first_hits(middles - step, middles + step)[0], True)
+        hosts, rows = hosts[hosts >= 0], rows[hosts >= 0]
+        # A face in whose middle a rim rests is cut by the plane of the sheet.
+        corners = points[triangles[hosts]]
+        heights = dot(corners - a[rows, None], normals[rows, None])
+        ahead = np.roll(heights, -1, axis=1)
+        row, side = np.nonzero((heights * ahead < 0) & (np.minimum(abs(heights), abs(ahead)) > gap))
+        if not len(row):
+            break
+        start, end = corners[row, side], corners[row, (side + 1) % 3]
+        shares = heights[row, side] / (heights - ahead)[row, side]
+        stops = np.full(triangles.shape, -1)
+        stops[hosts[row], side] = len(points) + np.arange(len(row))
+        points = np.r_[points, start + shares[:, None] * (end - start)]
+        triangles, faces = split_sides(triangles, faces, stops)
+        triangles = representatives(points, gap)[triangles]
+    return points, triangles, faces
 
 
 def _facing(points: Array, triangles: Array) -> tuple[Array, Array]:

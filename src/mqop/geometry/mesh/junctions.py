@@ -53,7 +53,7 @@ def conform(
             stops[edge[sides]] = vertices
         if (stops < 0).all():
             break
-        triangles, sources = _split(triangles, sources, stops[edge].reshape(-1, 3))
+        triangles, sources = split_sides(triangles, sources, stops[edge].reshape(-1, 3))
     sound = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
     return triangles[sound], sources[sound]
 
@@ -94,7 +94,7 @@ def _junctions(
     return sides[rows[found]], vertices[found]
 
 
-def _split(triangles: Array, sources: Array, stops: Array) -> tuple[Array, Array]:
+def split_sides(triangles: Array, sources: Array, stops: Array) -> tuple[Array, Array]:
     """Split each side at its vertex in the ``(F, 3)`` array `stops`, unless that is -1."""
     while len(faces := np.flatnonzero((stops >= 0).any(axis=1))):
         turn = ((stops[faces] >= 0).argmax(axis=1)[:, None] + [0, 1, 2]) % 3
