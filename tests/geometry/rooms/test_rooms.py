@@ -104,10 +104,11 @@ def test_hundreds_of_rooms_with_boxes_have_their_volumes():
 def check_room_with_boxes(seed):
     rng = np.random.default_rng(seed)
     things, volume = oblique(rng, boxes=rng.integers(1, 8))
-    rounding, error = ROUNDINGS[seed % 3]
+    rounding = ROUNDINGS[seed % 3][0]
     things = {name: rounding(f @ rotation(seed).T) for name, f in subdivided(things, rng).items()}
     domain = drawn(things)
-    assert (domain.volume, sheet_area(domain)) == pytest.approx((volume, 0), abs=4 * error + 1e-6)
+    # A box that almost lies along a wall closes the thin end of the wedge between them.
+    assert (domain.volume, sheet_area(domain)) == pytest.approx((volume, 0), abs=1e-5 * volume)
 
 
 def test_a_panel_that_leans_on_a_cabinet_is_a_sheet_only_above_it():

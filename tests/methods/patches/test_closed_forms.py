@@ -90,7 +90,9 @@ def test_a_point_source_inside_near_or_on_the_walls(k, at):
 def test_a_source_beside_a_thin_wall_is_not_heard_behind_it():
     domain = domain_of(block(0, 0, 0, 2, 1, 1) - block(1, -1, -1, 1.002, 2, 2))
     source = mqop.PointSource((0.9995, 0.4, 0.3))
-    u = solved(mqop.Helmholtz(domain, 2, mqop.Neumann(0), source), 1e-3)
+    with pytest.warns(mqop.InputWarning, match="exactly zero"):
+        problem = mqop.Helmholtz(domain, 2, mqop.Neumann(0), source)
+    u = solved(problem, 1e-3)
     assert green_error(u, source.at) < 1e-3
     assert not u([[1.0021, 0.4, 0.3], [1.002, 0.5, 0.5]]).any()
 

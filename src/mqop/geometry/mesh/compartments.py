@@ -16,7 +16,7 @@ from mqop.geometry.vectors import diameter_of, dot, tangents, unit
 
 # Directions that no drawn shape is likely to follow.
 _RAYS = unit(np.sin(np.arange(1.0, 25.0) ** 2).reshape(8, 3))
-_ROUNDS = 12  # of cuts: each halves the faces that a rim crosses
+_ROUNDS = 12  # of cuts, in each of which a face is cut by one sheet
 _STRAIGHT = 0.1  # radians by which a T-junction may bend an edge
 _TINY = 1e-9  # as a share of the size, or of the volume
 

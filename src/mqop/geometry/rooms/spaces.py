@@ -120,7 +120,7 @@ def air_spaces(parts: Parts, spaces: Spaces) -> tuple[list[int], set[int]]:
     The largest space is air. The pieces that wrap around air belong to rooms, and those that it
     wraps around belong to solids, as do any that stand in those. Each further space, in order of
     size, is air unless it is in a solid, against the outside of a room, or boxed in by flat parts.
-    But partitions have no outside for a large space: it is the next room of one building.
+    A large space behind a partition is air all the same: it is the next room of the building.
     """
     flat = set(np.flatnonzero(parts.flat[_owners(parts)]).tolist())
     # A piece with the same space on both sides is a sheet, and divides nothing.
