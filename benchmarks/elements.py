@@ -173,10 +173,10 @@ def oval_muffler():
 
 # No constant of mqop was tuned on these.
 HELD_OUT = {
-    "stepped_hall": Cavity(stepped_hall(), 0.8, 2, 0.15, 4, 4, 0, (3.0, 5, 2)),
-    "car_cabin": Cavity(car_cabin(), 3.2, 2, 0.2, 1, 4, 0, (0.7, 5, 2)),
-    "perforated_plate": Cavity(perforated_plate(), 16, 0, 1, 0.05, 3, 0, (0.05, 4, 2), curved=True),
-    "oval_muffler": Cavity(oval_muffler(), 10, 0, 1, 0.06, 3, 0, (0.06, 4, 2), curved=True),
+    "stepped_hall": Cavity(stepped_hall(), 0.8, 2, 0.15, 2.0, 3, 1, (3.0, 5, 2)),
+    "car_cabin": Cavity(car_cabin(), 3.2, 2, 0.2, 1.0, 4, 1, (0.7, 5, 2)),
+    "perforated_plate": Cavity(perforated_plate(), 16, 0, 1, 0.025, 2, 1, (0.05, 4, 2), True),
+    "oval_muffler": Cavity(oval_muffler(), 10, 0, 1, 0.12, 3, 1, (0.06, 4, 2), True),
 }
 
 

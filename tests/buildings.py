@@ -18,7 +18,7 @@ def _problem(domain, position, frequency):
 
 
 def public_room(shared, file):
-    with open(shared / "rooms" / "SOURCES.tsv", encoding="utf-8") as table:
+    with (shared / "rooms" / "SOURCES.tsv").open(encoding="utf-8") as table:
         (row,) = (row for row in csv.DictReader(table, delimiter="\t") if row["file"] == file)
     with warnings.catch_warnings(action="ignore", category=mqop.InputWarning):
         domain = mqop.read_domain(shared / "rooms" / file, scale=float(row["scale"]))

@@ -9,6 +9,7 @@ from solids import rotation
 
 import mqop
 from mqop.methods.patches import refinement
+from mqop.methods.patches.cutting import planes
 from mqop.methods.patches.galerkin.setting import Setting
 from mqop.methods.patches.refinement import Cutter
 
@@ -19,24 +20,32 @@ def first_patches(problem, tol=1e-2):
     return Cutter(Setting([problem], tol, 0.3, 10**5), lambda _: None).first()
 
 
-def stools(rows):
+def floor_lamps(rows):
     places = [(1 + 0.9 * i, 1 + 0.9 * j) for i in range(rows) for j in range(rows)]
-    return union(block(x, y, -1, x + 0.15, y + 0.15, 0.4) for x, y in places)
+    return union(block(x, y, -1, x + 0.06, y + 0.06, 0.1) for x, y in places)
 
 
 def test_many_small_parts_cost_little_more_than_a_few():
-    problems = [plain_room(ROOM - stools(rows), 1) for rows in (2, 7)]
+    problems = [plain_room(ROOM - floor_lamps(rows), 1) for rows in (2, 7)]
     few, many = (mqop.solve(problem, tol=3e-2, basis="patches") for problem in problems)
     assert few.converged and many.converged
     assert many.unknowns < 3 * few.unknowns
 
 
 @pytest.mark.parametrize("turn", [None, 2])
-def test_walls_that_are_nearly_level_with_each_other_leave_no_sliver(turn):
-    cabinets = (block(1 + 3 * i, 2, -1, 3 + 3 * i, 6, 2 + 0.01 * i) for i in range(3))
-    patches = first_patches(plain_room(ROOM - union(cabinets), turn)).patches
-    least, middle, _ = np.sort([patch.extents for patch in patches], axis=1).T
-    assert (least / middle).min() > 0.05
+def test_nearly_level_walls_leave_no_sliver_between_patches(turn, monkeypatch):
+    """The tops of two cabinets and the bottom of a third lie 2 cm above each other."""
+    cabinets = block(-1, -1, -1, 4, 3, 2) + block(8, -1, -1, 13, 3.02, 2.02)
+    problem = plain_room(ROOM - cabinets - block(5, 5, 2.04, 7, 9, 6), turn)
+
+    def thinnest():
+        patches = first_patches(problem).patches
+        inner = [p for p in patches if p.areas[p.polygons.links >= 0].sum() > 0.7 * p.areas.sum()]
+        return min((p.extents.min() / np.median(p.extents) for p in inner), default=1)
+
+    assert thinnest() > 0.08
+    monkeypatch.setattr(planes, "_SLIVER", 0)
+    assert thinnest() < 0.08
 
 
 @pytest.mark.parametrize("turn", [None, 1, 2])

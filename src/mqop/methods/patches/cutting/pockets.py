@@ -7,6 +7,7 @@ residuals would show it. So a patch with a pocket is always cut.
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop._base.inner_arrays import zeros
 from mqop._base.jit import kernel
 from mqop.geometry.search.triples import dot, row
 from mqop.methods.patches.cutting.connectivity import Measured, cast, direction
@@ -15,8 +16,8 @@ from mqop.methods.patches.cutting.polygons import NONE
 
 _DEEP = 0.03  # a wall intrudes if about this share of the patch lies beyond its plane
 # A pocket is measured by at least this many rays from each intruding wall, and this many in all.
-# The search ends after this share of them, if none has found a pocket.
-_RAYS_EACH, _RAYS, _SEEKING = 16, 1024, 0.25
+_RAYS_EACH, _RAYS = 16, 512
+_OPEN = 0.3  # a wall is in no pocket if a larger share of its rays get away
 _FACING = -0.5  # walls face each other if the cosine between their normals is below this
 _SMALL_PART = 0.25  # a pocket holds less than this share of its patch
 
@@ -57,17 +58,23 @@ def _hits(surface: Measured, casters: Array, turn: int, tolerance: float) -> Arr
 def _facing(
     surface: Measured, casters: Array, walls: Array, deep: Array, close: float, tolerance: float
 ) -> tuple[float, float]:
-    """Return the casters' area that faces `deep` or `close` walls, and the volume before it."""
+    """Return the casters' area that faces `deep` or `close` walls, and the volume before it.
+
+    Only casters count that see little else than such walls.
+    """
     _, _, normals, areas, _ = surface
-    turns, area, volume = max(_RAYS_EACH, _RAYS // len(casters)), 0.0, 0.0
+    turns, sums = max(_RAYS_EACH, _RAYS // len(casters)), zeros((len(casters), 3))
     for turn in range(turns):
-        if turn >= _SEEKING * turns and not area:
-            break
-        ray = direction(turn)
-        hits, lengths = cast(surface, casters, ray, turn, tolerance)
+        hits, lengths = cast(surface, casters, direction(turn), turn, tolerance)
         for r in range(len(casters)):
             i, j = casters[r], hits[r]
-            facing = j != NONE and walls[j] and dot(row(normals, i), row(normals, j)) < _FACING
-            if facing and (deep[j] or lengths[r] < close):
-                area, volume = area + areas[i] / turns, volume + areas[i] * lengths[r] / turns
+            if j != NONE and not (walls[j] and (deep[j] or lengths[r] < close)):
+                sums[r, 2] += 1
+            elif j != NONE and dot(row(normals, i), row(normals, j)) < _FACING:
+                sums[r, 0] += areas[i] / turns
+                sums[r, 1] += areas[i] * lengths[r] / turns
+    area = volume = 0.0
+    for r in range(len(casters)):
+        if sums[r, 2] <= _OPEN * turns:
+            area, volume = area + sums[r, 0], volume + sums[r, 1]
     return area, volume

@@ -15,6 +15,7 @@ from mqop.methods.patches.galerkin.equations import Equations
 from mqop.methods.patches.galerkin.mismatches import on_interfaces, on_walls
 
 _JUMPS = 0.3  # the weight of jumps in the value, whose error offsets part of the fluxes'
+_BESIDE = 2.0  # the weight of the squared error that stays beside a wall, over an interface's
 _RIPPLE = 2 * np.pi  # a flux that changes from facet to facet reaches their width over this
 _ALONG = 5.0  # how deep a slab's error reaches, over the length that it resolves along its face
 _FLATNESS = 3  # with this power, a patch counts as half a slab at a thickness of 20% of its width
@@ -59,6 +60,7 @@ def residuals(equations: Equations, fields: Array, driven: Array) -> Residuals:
     cost = (100 + 20 * fields[0].size) * len(walls) / count
     in_parallel(on_walls, count, cost, polynomials, rule, data, energies, local, spots)
     energies *= np.abs(mobility)[..., None]
+    local *= _BESIDE
 
     sides, normals = patches.interfaces.sides, patches.interfaces.normals
     lengths = patches.resolved_lengths(sides, normals[:, None])
