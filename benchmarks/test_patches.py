@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from everyday import domain_of, driven, everyday, oval_muffler
 from measure import best_time, in_fresh_process, seconds
+from solids import rotation
 
 import mqop
+from mqop.geometry import domain_from_arrays
 
 TOL = 1e-2
 NAMES = ["l_duct", "pillar_room", "two_rooms", "bedroom", "baffled_duct", "muffler"]
@@ -47,6 +49,43 @@ def test_against_ngsolve(record, cavity):
     record.note("error", error(ours[-1](points), truth), at_most=TOL)
     record.note("NGSolve's error", error(theirs[-1](points), truth), at_most=1.2e-2)
     record.note("time over NGSolve's", times[0] / times[1], at_most=6)
+
+
+def turned(problem, matrix):
+    arrays = problem.domain.to_arrays()
+    arrays |= {key: arrays[key] @ matrix for key in ("vertices", "bulges") if key in arrays}
+    walls = dict(zip(["drive", "absorb", ...], problem.walls.conditions, strict=True))
+    return mqop.Helmholtz(domain_from_arrays(arrays), problem.k, walls)
+
+
+def held_out_ratio(record, name, cavity, matrix):
+    """The reference is a few times better than the coarser field that it is held against."""
+    given, fields = cavity.problem(), []
+    points, problem = given.domain.nodes(3000, "random").interior, turned(given, matrix)
+    truth, coarser = cavity.reference(points)
+    ours = best_time(lambda: fields.append(mqop.solve(problem, tol=TOL)), 2)
+    theirs = best_time(lambda: fields.append(cavity.solve(cavity.mesh(), cavity.k)), 2)
+    assert fields[0].converged
+    record.note(f"{name}: the coarser reference's error", error(coarser, truth), at_most=0.7 * TOL)
+    record.note(f"{name}: error", error(fields[0](points @ matrix), truth), at_most=TOL)
+    record.note(f"{name}: NGSolve's error", error(fields[-1](points), truth), at_most=1.2e-2)
+    record.note(f"{name}: time (s)", ours)
+    record.note(f"{name}: time over NGSolve's", ours / theirs)
+    return ours / theirs
+
+
+def test_held_out_shapes_against_ngsolve(record, peer):
+    """Every second shape is rotated for mqop. NGSolve's time does not depend on that."""
+    peer("ngsolve")
+    ratios = []
+
+    def run():
+        for seed, item in enumerate(peer("elements").HELD_OUT.items()):
+            ratios.append(held_out_ratio(record, *item, np.eye(3) if seed % 2 else rotation(seed)))
+
+    record.time(run, rounds=1, warm_up=False)
+    record.note("the worst ratio", max(ratios), at_most=3)
+    record.note("their geometric mean", np.exp(np.log(ratios).mean()), at_most=0.8)
 
 
 @pytest.mark.parametrize("name", ["two_rooms", "baffled_duct", "muffler"])
