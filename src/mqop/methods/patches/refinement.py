@@ -180,6 +180,8 @@ class Cutter:
                 waiting += [(part, depth + bend) for part in parts]
             else:
                 lower = sum(patch.bulk < share * negligible for share in _MINOR)
+                # For three digits or more, a degree that starts too low takes rounds to rise.
+                lower *= self._lowest == _LOWEST
                 self._done.append((patch, self._degrees(patch, extra, lower)))
 
     def _shortening(self, patch: Patch) -> Array | None:
