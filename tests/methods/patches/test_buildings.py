@@ -1,5 +1,7 @@
 """Buildings: the cost follows the field, no cut leaves a sliver, and no pocket is overlooked."""
 
+from itertools import count
+
 import numpy as np
 import pytest
 from buildings import concert_hall, plain_room, public_room
@@ -10,6 +12,7 @@ from solids import rotation
 import mqop
 from mqop.methods.patches import refinement
 from mqop.methods.patches.cutting import planes
+from mqop.methods.patches.cutting.patch import cut, patches_in
 from mqop.methods.patches.galerkin.setting import Setting
 from mqop.methods.patches.refinement import Cutter
 
@@ -58,6 +61,37 @@ def test_a_small_cavity_behind_a_narrow_neck_has_its_own_patch(turn, tol):
     axes = np.eye(3) if turn is None else rotation(turn)
     inside, outside = np.abs(u(np.array([[5.3, 8.4, 2.3], [5.3, 7.5, 2.3]]) @ axes))
     assert u.converged and inside < 0.05 * outside
+
+
+@pytest.mark.parametrize("turn", [None, 1])
+def test_a_panel_that_lies_flat_in_a_slab_is_never_negligible(turn):
+    """Otherwise sound would pass through it, and the slab's residual would hardly show that."""
+    domain = domain_of(ROOM - block(3, 2, 2.5, 9, 6, 2.51), turn)
+    facets, links = (
+        Setting([driven(domain, 0.7, "zmax", 0.3)], 1e-2, 0.3, 10**5).facets,
+        count(2, 2),
+    )
+    (slab,) = patches_in(facets.shells[0], np.empty((0, 4)), 0, facets.tolerance)
+    up = np.eye(3)[2] if turn is None else rotation(turn)[2]
+    for plane in np.append(up, 2.3), -np.append(up, 2.7):
+        parts = cut(slab, plane, links, facets.tolerance)
+        (slab,) = (part for part in parts if part.center @ plane[:3] > plane[3])
+    assert planes.opening(slab, facets, 0.0, 1e6)[0] is not None
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_thin_panels_within_patches_are_not_understated(seed):
+    rng = np.random.default_rng(seed)
+    top = rng.uniform(0.8, 1.8)
+    parts = [block(-1, -1, -1, 2, 3, top), block(4.5, 2, top + rng.uniform(0.1, 0.3), 7, 5, 4)]
+    for _ in range(3):
+        x, y, z = rng.uniform([1, 0.2, top - 0.15], [4, 2.5, top + 0.25])
+        parts.append(
+            block(x, y, z, *rng.uniform([x + 0.5, y + 0.5], [x + 1.5, y + 1.3]), z + 0.005)
+        )
+    problem = plain_room(block(0, 0, 0, 6, 4, 2.8) - union(parts), seed)
+    *rough, fine = (mqop.solve(problem, tol=tol, basis="patches") for tol in (0.2, 0.1, 2e-2))
+    assert all(error(u, fine) < 0.8 * u.error_estimate for u in rough)
 
 
 def test_a_cut_that_leaves_no_room_for_polynomials_is_not_made(monkeypatch):

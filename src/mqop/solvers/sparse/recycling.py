@@ -18,8 +18,8 @@ _SHIFT = 0.3  # of the imaginary part joins the real one, which is singular at e
 
 
 def real_stand_in(matrix: BlockSum) -> BlockSum:
-    terms = [(factor.real + _SHIFT * factor.imag, part) for factor, part in matrix.terms]
-    return BlockSum(terms, matrix.shift.real + _SHIFT * matrix.shift.imag)
+    shift = matrix.shift.real + _SHIFT * matrix.shift.imag
+    return BlockSum([(c.real + _SHIFT * c.imag, part) for c, part in matrix.terms], shift)
 
 
 class RecycledInverse:

@@ -20,6 +20,7 @@ from mqop.methods.patches.cutting.trapezoids import fill
 # The corners that lie farthest along these directions stand for a patch's convex hull. The middle
 # step is not quite zero, so that the corners of a box do not tie.
 _COMPASS = np.array([step for step in product((-1.0, 0.02, 1.0), repeat=3) if 1 in np.abs(step)])
+_DEEP = 0.03  # a wall intrudes if about this share of the patch lies beyond its plane
 _PARALLEL = 1 - 1e-4  # a wall nearly lies in a plane if the cosine between them is above this,
 _WARP = 3e-4  # and it is no farther from it than this share of the patch's length
 _SHAVING = 8  # in tolerances: a plane misses a patch that reaches no farther beyond it
@@ -107,6 +108,11 @@ class Patch:
         polygons = self.polygons
         surface = polygons.points, polygons.starts, polygons.normals, self.areas
         return _intrusions(surface, self.outline, self.spans)
+
+    @cached_property
+    def is_deep(self) -> Array:
+        """Marks the polygons that intrude."""
+        return self.intrusions > _DEEP * self.areas / self.areas.sum()
 
 
 def patches_in(polygons: Polygons, planes: Array, fluid: int, tolerance: float) -> list[Patch]:

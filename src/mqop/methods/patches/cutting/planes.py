@@ -12,7 +12,7 @@ from mqop.geometry.search import triples
 from mqop.geometry.vectors import dot
 from mqop.methods.patches.cutting.facets import Facets
 from mqop.methods.patches.cutting.patch import Patch
-from mqop.methods.patches.cutting.pockets import facing_area, hides_walls
+from mqop.methods.patches.cutting.pockets import facing_area, hides_walls, holds_a_panel
 from mqop.methods.patches.cutting.polygons import NONE
 
 _CONCAVE = 0.05  # a patch is cut while its `intrusions` sum to more than this
@@ -72,18 +72,19 @@ def opening(
         return None, False
     least, middle, _ = sorted(patch.extents.tolist())
     share, smallest = share / min(1, least / (SLAB * middle)) ** 2, _POCKET / (k * k + 1e-300)
+    (deep,) = np.nonzero(
+        (shares > _INTRUDING * patch.areas / patch.areas.sum()) & (polygons.facets != NONE)
+    )
 
     @cache
     def has_pocket() -> bool:
         return facing_area(patch, tolerance, smallest) > 0 or (
-            share > _CONCAVE and hides_walls(patch, tolerance, smallest)
+            share > _CONCAVE
+            and (holds_a_panel(patch, deep) or hides_walls(patch, tolerance, smallest))
         )
 
     if share < max(_CONCAVE, negligible / patch.bulk) and not has_pocket():
         return None, False
-    (deep,) = np.nonzero(
-        (shares > _INTRUDING * patch.areas / patch.areas.sum()) & (polygons.facets != NONE)
-    )
     thick = _thickness(patch, facets.planes[polygons.facets[deep]]) > _SLIVER
     if thick.any() or not has_pocket():
         deep = deep[thick]

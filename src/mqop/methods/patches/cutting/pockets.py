@@ -1,4 +1,4 @@
-"""Find air that a patch's walls nearly shut in.
+"""Find air that a patch's walls nearly shut in, or screen off.
 
 Such air may resonate on its own, or stay silent, and neither the patch's polynomials nor their
 residuals would show it. So a patch with a pocket is always cut.
@@ -14,9 +14,9 @@ from mqop.methods.patches.cutting.connectivity import Measured, cast, direction
 from mqop.methods.patches.cutting.patch import Patch
 from mqop.methods.patches.cutting.polygons import NONE
 
-_DEEP = 0.03  # a wall intrudes if about this share of the patch lies beyond its plane
 # A pocket is measured by at least this many rays from each intruding wall, and this many in all.
 _RAYS_EACH, _RAYS = 16, 512
+_WIDE = 0.4  # a panel is wide if its mean width is this share of the patch's depth across it
 _OPEN = 0.3  # a wall is in no pocket if a larger share of its rays get away
 _FACING = -0.5  # walls face each other if the cosine between their normals is below this
 _SMALL_PART = 0.25  # a pocket holds less than this share of its patch
@@ -27,8 +27,7 @@ def facing_area(patch: Patch, tolerance: float, smallest: float = 0.0) -> float:
 
     An area up to `smallest` counts as none.
     """
-    polygons, areas = patch.polygons, patch.areas
-    deep = patch.intrusions > _DEEP * areas / areas.sum()
+    polygons, areas, deep = patch.polygons, patch.areas, patch.is_deep
     (casters,) = np.nonzero(deep & (polygons.facets != NONE))
     if not areas[casters].sum() > smallest:
         return 0.0
@@ -47,6 +46,17 @@ def hides_walls(patch: Patch, tolerance: float, smallest: float) -> bool:
     while patch.areas[hidden].sum() > smallest and turn < _RAYS_EACH:
         hidden, turn = hidden[~is_open[_hits(surface, hidden, turn, tolerance)]], turn + 1
     return bool(patch.areas[hidden].sum() > smallest)
+
+
+def holds_a_panel(patch: Patch, walls: Array) -> bool:
+    """Say whether some of these walls stand back to back, and are wide beside the patch's depth.
+
+    The polynomials would let sound through such a panel, at any degree.
+    """
+    shadows = patch.areas[walls, None] * (patch.polygons.normals[walls] @ patch.axes.T)
+    both = np.minimum(shadows.clip(min=0).sum(axis=0), -shadows.clip(max=0).sum(axis=0))
+    lengths = np.maximum(patch.extents[[1, 2, 0]], patch.extents[[2, 0, 1]])
+    return bool((both > _WIDE * patch.extents * lengths).any())
 
 
 @kernel()

@@ -90,6 +90,16 @@ class Decomposition:
         """The same, along the middle one of each patch's principal axes."""
         return 2 * norm(self._resolved[:, :, 1])
 
+    def intruding_widths(self, patches: Array, facets: Array) -> Array:
+        """Return about the width of each facet within its patch, or zero unless it intrudes."""
+        areas = np.concatenate([patch.areas * patch.is_deep for patch in self.patches])
+        widths, walls = self.setting.facets.widths, self.polygons.links == NONE
+        keys = (self.owners * len(widths) + self.polygons.facets)[walls]
+        keys, index = np.unique(keys, return_inverse=True)
+        areas = np.bincount(index, areas[walls])[keys.searchsorted(patches * len(widths) + facets)]
+        middles = 2 * norm(self._spans[:, :, 1])
+        return np.minimum.reduce([np.sqrt(areas.clip(0)), widths[facets], middles[patches]])
+
     def trace_constants(self, patches: Array, normals: Array) -> Array:
         """Return how far a normal derivative on a face can exceed the gradient, in mean square."""
         traces = np.array([max(basis.trace, _LEAST_TRACE) for basis in self.bases])

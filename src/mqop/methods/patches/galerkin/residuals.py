@@ -16,6 +16,7 @@ from mqop.methods.patches.galerkin.mismatches import on_interfaces, on_walls
 
 _JUMPS = 0.3  # the weight of jumps in the value, whose error offsets part of the fluxes'
 _BESIDE = 2.0  # the weight of the squared error that stays beside a wall, over an interface's
+_PANEL = 0.3  # a flux through a wall within a patch reaches this share of its width, at any degree
 _RIPPLE = 2 * np.pi  # a flux that changes from facet to facet reaches their width over this
 _ALONG = 5.0  # how deep a slab's error reaches, over the length that it resolves along its face
 _FLATNESS = 3  # with this power, a patch counts as half a slab at a thickness of 20% of its width
@@ -52,6 +53,7 @@ def residuals(equations: Equations, fields: Array, driven: Array) -> Residuals:
 
     lengths = patches.resolved_lengths(walls.patches, walls.normals)
     ripples = patches.setting.facets.widths[walls.parts] / _RIPPLE
+    lengths = np.maximum(lengths, _PANEL * patches.intruding_widths(walls.patches, walls.parts))
     starts = np.searchsorted(walls.patches, np.arange(count + 1))
     rule: tuple[Array, ...] = (starts, walls.points, walls.normals, walls.weights, lengths, ripples)
     data = (system.loaded_slots, np.array(equations.walls, complex), driven)
