@@ -18,9 +18,10 @@ Two directions ψ are tried, the likely error and the nearest mode, and the larg
 
 Where a field is smooth, its residuals understate its error by more, and near a resonance nothing
 cancels. So the estimate is at least the following, with the sums over the smooth patches alone,
-the matrix A and the `SMOOTH_MARGIN` S:
+their share s of all η(u)², the matrix A and the `SMOOTH_MARGIN` S:
 
-    t/(1 − t) + φ(u)·φ(z)/‖u‖ + ε,  where  t = S·√((‖A⁻¹u‖·Σ_P η_P(u)²/‖u‖²)² + Σ_P ℓ_P²/4) / ‖u‖.
+    t/(1 − t) + φ(u)·φ(z)/‖u‖ + ε,  where
+    t = S·√(((1 + s²)·‖A⁻¹u‖·Σ_P η_P(u)²/‖u‖²)² + Σ_P ℓ_P²) / ‖u‖.
 """
 
 from collections.abc import Callable
@@ -36,7 +37,7 @@ from mqop.methods.patches.loop import Round
 from mqop.methods.patches.marking import Indicators
 from mqop.methods.reasons import MEANINGFUL
 
-MARGIN, SMOOTH_MARGIN = 2.2, 8.0  # benchmarks/calibrate_patches.py derives them
+MARGIN, SMOOTH_MARGIN = 2.2, 4.0  # benchmarks/calibrate_patches.py derives them
 # A patch is smooth if η² is below this share of the energy in its top two degrees, and below this
 # many times that of the nearest mode, at the field's size. The second rules out rough data.
 _SMOOTH, _LIKE_THE_MODE = 0.01, 100
@@ -111,13 +112,17 @@ def assess(
     is_smooth &= own < _LIKE_THE_MODE * duals[1] * (norms * detunings) ** 2
     inner, beside = (np.sum(is_smooth * part, axis=0) for part in (own, found.local))
     gains = np.linalg.norm(inverse(unit_columns(x).conj()), axis=0) if inner.any() else 0.0
-    t = SMOOTH_MARGIN * np.hypot(gains * inner / norms, np.sqrt(beside) / 2) / norms
-    errors = np.maximum(errors, t / (1 - t.clip(max=_UNSETTLED)) + faceting)
-    errors += system.leftover + slack
+    inner *= 1 + (inner / own.sum(axis=0).clip(_TINY)) ** 2
+    t = SMOOTH_MARGIN * np.hypot(gains * inner / norms, np.sqrt(beside)) / norms
+    bounds = np.array([errors, t / (1 - t.clip(max=_UNSETTLED)) + faceting])
+    errors = bounds.max(axis=0) + system.leftover + slack
 
     where = None
     if guide:
-        blame = (_shares(parts) + _OWN_SHARE * _shares(own)) * _weight(errors / setting.tol)
+        # Each of the two bounds guides the refinement, by the square of its size.
+        first, second = _shares(bounds**2)
+        blame = first * _shares(parts) + second * _shares(is_smooth * own)
+        blame = (blame + _OWN_SHARE * _shares(own)) * _weight(errors / setting.tol)
         where = indicators(found, blame + _shares(duals[1]) * _weight(theta / _UNSETTLED))
     excesses = np.maximum(errors / setting.tol, theta / _DRIFT_AIM)
     detunings /= np.abs(equations.wavenumbers[0] ** 2).clip(_TINY**0.5)
