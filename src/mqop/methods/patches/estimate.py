@@ -21,7 +21,7 @@ cancels. So the estimate is at least the following, with the sums over the smoot
 their share s of all η(u)², the matrix A and the `SMOOTH_MARGIN` S:
 
     t/(1 − t) + φ(u)·φ(z)/‖u‖ + ε,  where
-    t = S·√(((1 + s²)·‖A⁻¹u‖·Σ_P η_P(u)²/‖u‖²)² + Σ_P ℓ_P²) / ‖u‖.
+    t = S·√(((1 + 2s³)·‖A⁻¹u‖·Σ_P η_P(u)²/‖u‖²)² + Σ_P ℓ_P²) / ‖u‖.
 """
 
 from collections.abc import Callable
@@ -112,7 +112,7 @@ def assess(
     is_smooth &= own < _LIKE_THE_MODE * duals[1] * (norms * detunings) ** 2
     inner, beside = (np.sum(is_smooth * part, axis=0) for part in (own, found.local))
     gains = np.linalg.norm(inverse(unit_columns(x).conj()), axis=0) if inner.any() else 0.0
-    inner *= 1 + (inner / own.sum(axis=0).clip(_TINY)) ** 2
+    inner *= 1 + 2 * (inner / own.sum(axis=0).clip(_TINY)) ** 3
     t = SMOOTH_MARGIN * np.hypot(gains * inner / norms, np.sqrt(beside)) / norms
     bounds = np.array([errors, t / (1 - t.clip(max=_UNSETTLED)) + faceting])
     errors = bounds.max(axis=0) + system.leftover + slack
