@@ -62,7 +62,6 @@ class RecycledInverse:
 
     def _project(self, image: Array) -> tuple[Array, Array]:
         """Return the combination of directions whose image is nearest, and what that leaves."""
-        weights = (self._images[: self._size] @ image.conj()).conj()
-        return weights @ self._directions[: self._size], image - weights @ self._images[
-            : self._size
-        ]
+        directions, images = self._directions[: self._size], self._images[: self._size]
+        weights = (images @ image.conj()).conj()
+        return weights @ directions, image - weights @ images

@@ -53,7 +53,7 @@ def residuals(equations: Equations, fields: Array, driven: Array) -> Residuals:
 
     lengths = patches.resolved_lengths(walls.patches, walls.normals)
     ripples = patches.setting.facets.widths[walls.parts] / _RIPPLE
-    lengths = np.maximum(lengths, _PANEL * patches.intruding_widths(walls.patches, walls.parts))
+    lengths = np.maximum(lengths, _PANEL * system.intruding_widths)
     starts = np.searchsorted(walls.patches, np.arange(count + 1))
     rule: tuple[Array, ...] = (starts, walls.points, walls.normals, walls.weights, lengths, ripples)
     data = (system.loaded_slots, np.array(equations.walls, complex), driven)

@@ -70,6 +70,11 @@ class System:
         return len(self.loaded) + len(self.jumping) + inside
 
     @cached_property
+    def intruding_widths(self) -> Array:
+        """The patches' `intruding_widths` at the walls' points, which a sweep reads many times."""
+        return self.patches.intruding_widths(self.walls.patches, self.walls.parts)
+
+    @cached_property
     def top(self) -> Array:
         """Marks the unknowns of each patch's highest degree."""
         return self._highest(1)
