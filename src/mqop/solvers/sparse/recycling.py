@@ -1,9 +1,9 @@
 """Solve a complex system with the factor of a real one, which takes a quarter of the work.
 
-The rest is done by the generalized conjugate residual method (Eisenstat, Elman and Schultz, 1983),
-with the factor P on the left. It keeps directions Z whose images P⁻¹·A·Z are orthonormal, so each
-right-hand side starts from all that the earlier ones have found. It takes about one step for each
-mode that the imaginary part damps by more than the mode's distance.
+The rest is done by the generalized conjugate residual method, with the factor P on the left. It
+keeps directions Z whose images P⁻¹·A·Z are orthonormal, so each right-hand side starts from all
+that the earlier ones have found. It takes about one step for each mode that the imaginary part
+damps by more than the mode's distance.
 """
 
 import numpy as np
