@@ -45,10 +45,11 @@ def test_a_slit_is_told_from_wider_gaps_that_lead_nowhere():
 
 
 @pytest.mark.parametrize("seed", [0, 22])
-def test_the_weld_that_is_advised_closes_a_room_saved_in_whole_millimetres(seed):
+def test_the_weld_that_is_advised_closes_a_room_that_was_rounded_and_then_moved(seed):
     rng = np.random.default_rng(seed)
     things, volume = oblique(rng, rng.integers(1, 5))
     things = {name: (f @ rotation(seed).T).round(3) for name, f in subdivided(things, rng).items()}
+    things = {name: faces + np.pi for name, faces in things.items()}
     assert drawn(things, weld=refusal(drawn, things)[1]).volume == pytest.approx(volume, rel=1e-3)
 
 

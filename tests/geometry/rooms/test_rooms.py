@@ -111,6 +111,15 @@ def check_room_with_boxes(seed):
     assert (domain.volume, sheet_area(domain)) == pytest.approx((volume, 0), abs=1e-5 * volume)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 13, 14, 17])
+def test_a_rotated_room_that_was_saved_in_whole_millimetres_keeps_its_boxes_solid(seed):
+    rng = np.random.default_rng(seed)
+    things, volume = oblique(rng, boxes=4)
+    things = subdivided(things, rng) if seed % 2 else things
+    domain = drawn({name: (f @ rotation(seed).T).round(3) for name, f in things.items()})
+    assert (domain.volume, sheet_area(domain)) == pytest.approx((volume, 0), abs=2e-4 * volume)
+
+
 def test_a_panel_that_leans_on_a_cabinet_is_a_sheet_only_above_it():
     panel = rectangle((1, 1, 0), (2, 1, 1.8))
     domain = drawn(turned({"room": room(), "cabinet": block(*CABINET), "panel": panel}, 0))

@@ -21,6 +21,8 @@ _COLLAPSED = 1e-12
 _THINNEST = 1e-6
 # Steps of this share of the size change a volume in its fourth digit, and tilt small faces.
 _COARSE_STEP = 1e-4
+# A last decimal place up to this share of the size is rounding, if this share of the area is askew.
+_LAST_PLACE, _ASKEW = 2e-4, 0.2
 
 
 def distinct_points(
@@ -62,6 +64,22 @@ def precision(mesh: Mesh, points: Array) -> float:
     """Return the largest step between the coordinates that the file can hold, at these points."""
     number = np.float32 if mesh.single_precision else np.float64
     return float(np.finfo(number).eps) * float(np.abs(points).max())
+
+
+def decimal_rounding(mesh: Mesh, points: Array, scale: float, polygons: Array) -> float:
+    """Return how far a file's few decimals have moved the points of these polygons, or else zero.
+
+    A room that follows the axes may be exact in whole millimetres, but a rotated one cannot be.
+    """
+    size = diameter_of(points)
+    place = scale * 10 ** np.floor(np.log10(_LAST_PLACE * size / scale))
+    rests = points - place * np.rint(points / place)
+    if np.abs(rests).max() > max(precision(mesh, points), _COLLAPSED * size):
+        return 0.0
+    a, b, c = (points[corner] for corner in polygons.T[:3])
+    normals = np.cross(b - a, c - a)
+    areas, is_askew = norm(normals), np.count_nonzero(normals, axis=1) > 1
+    return float(place / 2) if areas @ is_askew > _ASKEW * areas.sum() else 0.0
 
 
 def _check_points(points: Array) -> None:
