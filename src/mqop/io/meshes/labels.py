@@ -25,10 +25,10 @@ _NAMES = (
 _MOST_SINGLE = 1000
 
 
-def label_name(names: list[str]) -> str | None:
-    """Return the one among the names of cell data that most likely holds group numbers."""
+def label_name(names: list[str], chosen: str | None = None) -> str | None:
+    """Return `chosen` if it is among the names of cell data, or the likeliest to hold groups."""
     found = (name for pattern in _NAMES for name in names if re.fullmatch(pattern, name, re.I))
-    return next(found, None)
+    return chosen if chosen in names else next(found, None)
 
 
 def with_labels(names: list[str], build: Callable[[str | None], Mesh]) -> Mesh:

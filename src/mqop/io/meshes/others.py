@@ -191,7 +191,7 @@ def _labelled(parts: Sequence[Any], titles: Sequence[str | None], labelled_by: s
     builder = MeshBuilder(guessed=True)
     points: list[Array] = []
     for index, part in enumerate(parts):
-        key = labelled_by if labelled_by in part.cell_data else label_name([*part.cell_data])
+        key = label_name([*part.cell_data], labelled_by)
         first = sum(map(len, points))
         for i, block in enumerate(part.cells):
             if block.dim > 1 and block.type not in (*VOLUME_TYPES, *SURFACE_TYPES, "polygon"):

@@ -57,17 +57,18 @@ def plan_elimination(
     choices = [np.zeros_like(lossy)]
     if 0 < lossy @ sizes < sizes.sum() / 2:
         choices.append(lossy)
-    plans = (_plan(sizes, first, second, lossy, last) for last in choices)
-    best = min(plans, key=lambda plan: plan.work)
+    trees = [_ordered(sizes, first, second, last) for last in choices]
+    best = min((_plan(sizes, lossy, *tree) for tree in trees), key=lambda plan: plan.work)
     if lossy.any() and _PER_STEP * steps * best.entries < 2 * best.work:
-        real, directions = _plan(sizes, first, second, choices[0], choices[0]), int(2 * steps)
+        real, directions = _plan(sizes, choices[0], *trees[0]), int(2 * steps)
         if (work := real.work + _PER_STEP * steps * real.entries) < best.work:
             entries = real.entries + 4 * directions * sizes.sum()
             return replace(real, entries=entries, work=work, directions=directions)
     return best
 
 
-def _plan(sizes: Array, first: Array, second: Array, lossy: Array, last: Array) -> Elimination:
+def _ordered(sizes: Array, first: Array, second: Array, last: Array) -> tuple[Array, ...]:
+    """Return the order, and each block's degree, parent and neighbours (as bits) at its turn."""
     count = len(sizes)
     joined = np.zeros((count, count), np.uint8)
     joined[first, second] = joined[second, first] = 1
@@ -81,9 +82,14 @@ def _plan(sizes: Array, first: Array, second: Array, lossy: Array, last: Array) 
     while waiting:
         walk.append(waiting.pop())
         waiting += children[walk[-1]]
-    order = np.array(walk[::-1])
-    positions, lossy = np.argsort(order), np.append(lossy, False)
-    for block in walk[::-1]:
+    return np.array(walk[::-1]), degrees, parents, np.packbits(joined, axis=1)
+
+
+def _plan(
+    sizes: Array, lossy: Array, order: Array, degrees: Array, parents: Array, joined: Array
+) -> Elimination:
+    count, positions, lossy = len(sizes), np.argsort(order), np.append(lossy, False)
+    for block in order.tolist():
         lossy[parents[block]] |= lossy[block]
 
     bounds, width, padding = [0], sizes[order[0]], 0.0
@@ -102,7 +108,8 @@ def _plan(sizes: Array, first: Array, second: Array, lossy: Array, last: Array) 
             width = padding = 0
         width += sizes[block]
     lasts = order[np.array([*bounds[1:], count]) - 1]
-    below = [np.sort(positions[joined[block].view(bool)]) for block in lasts]
+    neighbours = (np.unpackbits(joined[block], count=count).view(bool) for block in lasts)
+    below = [np.sort(positions[some]) for some in neighbours]
     widths, heights = np.add.reduceat(sizes[order], bounds).astype(float), degrees[lasts]
     entries = (1 + lossy[lasts]) @ (widths * (2 * widths + heights))
     work = (1 + 3 * lossy[lasts]) @ (widths * (widths + heights) ** 2 / 2)

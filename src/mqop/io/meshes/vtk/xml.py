@@ -121,7 +121,7 @@ def _mesh(root: Element, form: str, arrays: _Arrays, labelled_by: str | None) ->
         cells = Rows(cells.values + sum(map(len, points)), cells.starts, cells.sizes)
         cell_data = piece.find("CellData")
         names = [e.get("Name", "") for e in piece.iterfind("CellData/DataArray")]
-        name = labelled_by if labelled_by in names else label_name(names)
+        name = label_name(names, labelled_by)
         labels, ghosts = arrays.named(cell_data, name), arrays.named(cell_data, vtk.GHOSTS)
         vtk.add_cells(builder, types, cells, labels, ghosts)
         coordinates = piece.find("Points/DataArray")
