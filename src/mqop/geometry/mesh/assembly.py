@@ -14,7 +14,7 @@ from mqop.geometry.mesh.content import Blocks, Mesh, Notes, Tag, VolumeTag
 from mqop.geometry.mesh.surfaces import surface_domain
 from mqop.geometry.mesh.tags import renumbered, warn_of_one_sided_groups
 from mqop.geometry.mesh.volumes import Cells, connected_cells, volume_domain
-from mqop.geometry.mesh.welding import decimal_rounding, distinct_points, precision
+from mqop.geometry.mesh.welding import distinct_points, precision
 from mqop.geometry.meshed import MeshDomain
 from mqop.geometry.wording import counted, show
 
@@ -48,8 +48,6 @@ def mesh_domain(
         polygons = np.concatenate(
             [polygons_of(kind, cells.astype(np.int32)) for kind, cells in blocks]
         )
-        if weld != 0:
-            step = max(step, decimal_rounding(mesh, points, scale, polygons))
         # A large surface would otherwise be held several times over.
         del mesh, given, blocks, renumber
         domain = surface_domain(points, polygons, tags, inside, weld, step, notes)

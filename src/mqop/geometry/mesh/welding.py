@@ -66,17 +66,16 @@ def precision(mesh: Mesh, points: Array) -> float:
     return float(np.finfo(number).eps) * float(np.abs(points).max())
 
 
-def decimal_rounding(mesh: Mesh, points: Array, scale: float, polygons: Array) -> float:
-    """Return how far a file's few decimals have moved the points of these polygons, or else zero.
+def decimal_rounding(points: Array, triangles: Array, step: float) -> float:
+    """Return how far a file's few decimals have moved points that it holds to `step`, or zero.
 
     A room that follows the axes may be exact in whole millimetres, but a rotated one cannot be.
     """
     size = diameter_of(points)
-    place = scale * 10 ** np.floor(np.log10(_LAST_PLACE * size / scale))
-    rests = points - place * np.rint(points / place)
-    if np.abs(rests).max() > max(precision(mesh, points), _COLLAPSED * size):
+    place = 10 ** np.floor(np.log10(_LAST_PLACE * size))
+    if np.abs(points - place * np.rint(points / place)).max() > max(step, _COLLAPSED * size):
         return 0.0
-    a, b, c = (points[corner] for corner in polygons.T[:3])
+    a, b, c = (points[corner] for corner in triangles.T)
     normals = np.cross(b - a, c - a)
     areas, is_askew = norm(normals), np.count_nonzero(normals, axis=1) > 1
     return float(place / 2) if areas @ is_askew > _ASKEW * areas.sum() else 0.0

@@ -11,7 +11,7 @@ from mqop.geometry.indexing import pair_sides
 from mqop.geometry.mesh.closing import describe_opening
 from mqop.geometry.mesh.content import Notes
 from mqop.geometry.mesh.orientation import CrossingError, outward_shells
-from mqop.geometry.mesh.welding import ROUNDING
+from mqop.geometry.mesh.welding import ROUNDING, decimal_rounding
 from mqop.geometry.rooms import spaces as choosing
 from mqop.geometry.rooms.contact import shells_touch
 from mqop.geometry.rooms.gaps import find_gaps
@@ -84,6 +84,7 @@ class Drawing:
         self._given, self._triangles, self._labels, self._step = points, triangles, labels, step
         self._center, self._size = bounds_of(points).mean(axis=0), diameter_of(points)
         self._points = (points - self._center) / self._size
+        step = step if weld else max(step, decimal_rounding(points, triangles, step))
         self._tolerance, self._weld = max(ROUNDING, 2 * step / self._size), weld / self._size
         if self._weld > _WIDEST_WELD:
             raise InputError(
