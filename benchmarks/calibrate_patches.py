@@ -36,7 +36,7 @@ from mqop.model.problem import Unforced
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from everyday import block, domain_of, everyday
-from fields import CUBE, error, green_error, headroom
+from fields import CUBE, error, faint_mode, green_error, headroom
 from halls import ball_with_source, seeded_hall, turned
 from helmholtz.test_suite import SOLVABLE
 from solids import rotation
@@ -98,6 +98,7 @@ def tiny_piston(seed):
 
 
 FIELDS = {"stepped": stepped, "tiny piston": tiny_piston, "hall": hall, "ball": ball}
+FIELDS["faint mode"] = faint_mode
 FIELDS |= {name: partial(from_the_suite, name) for name in SOLVABLE}
 
 

@@ -1,6 +1,7 @@
 """Fields known in closed form, and problems that they solve."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -159,6 +160,16 @@ def green_error(u, source, scale=1.0, beyond=0.05):
     points = fresh_points(CUBE, 500)
     points = points[np.abs(points[:, 0] - source[0]) > beyond]
     return error(u, lambda p: scale * rigid_cube_green(u.k, source, p), points)
+
+
+def faint_mode(seed):
+    """A source in the rigid cube, almost on a nodal plane of a mode that is almost resonant."""
+    rng = np.random.default_rng(seed)
+    k = np.pi * np.sqrt(rng.choice([1, 2, 3, 5, 6]))
+    k *= 1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-6.5, -2)
+    source = np.where(rng.random(3) < 0.6, 0.5 + 10 ** rng.uniform(-4, -1.5, 3), rng.random(3))
+    problem = mqop.Helmholtz(CUBE, k, mqop.Neumann(0), mqop.PointSource(source))
+    return problem, partial(green_error, source=source)
 
 
 def varying_wave():

@@ -9,6 +9,7 @@ from fields import (
     CUBE,
     edge_wave,
     error,
+    faint_mode,
     gaussian,
     green_error,
     headroom,
@@ -129,6 +130,20 @@ def test_must_be_solved(family, seed):
     )
     assert u.converged
     assert found <= tol
+
+
+@pytest.mark.parametrize("seed", [6, 25, 31, 46])
+def test_a_resonance_that_the_source_barely_drives_is_not_missed(seed):
+    problem, true_error = faint_mode(seed)
+    u = mqop.solve(problem, tol=0.1, basis="patches")
+    assert u.converged and true_error(u) <= 0.1
+
+
+@pytest.mark.parametrize(("family", "seed"), [("smooth", 11), ("smooth", 149), ("both", 45)])
+def test_the_estimate_holds_on_one_or_two_patches(family, seed):
+    problem, _, true_error = SOLVABLE[family](np.random.default_rng([13, seed]))
+    u = mqop.solve(problem, tol=1e-2, basis="patches")
+    assert u.converged and true_error(u) <= u.error_estimate
 
 
 @pytest.mark.parametrize(("family", "seed"), cases("at resonance", 6, [0]))

@@ -5,13 +5,14 @@ field z, which solves the same equations with the source ψ. This is the dual-we
 method (Becker and Rannacher, 2001). It counts what a resonance does, since z grows there too. With
 η² the energy that `residuals` measures on a patch P, and ‖ψ‖ = 1,
 
-    ‖e‖/‖u‖ ≈ (C·Σ_P (η_P(u)·η_P(z) + δ_P + λ_P) + φ(u)·φ(z)) / (‖u‖·(1 − θ)) + ε.
+    ‖e‖/‖u‖ ≈ (C·Σ_P (η_P(u)·η_P(z) + δ_P + λ_P) + φ(u)·φ(z)) / (‖u‖·(1 − θ − 3θ²/2)) + ε.
 
 C   is `MARGIN`.
 δ   is what the polynomials miss of f and of a varying k², tested with z.
 λ   adds, in quadrature, the error ℓ that stays beside the faces and excites no mode.
 φ²  is the energy that flat facets on a curved wall add.
-θ   is the error in the k² of the nearest mode, over that mode's distance.
+θ   is the error in the k² of the nearest mode, over that mode's distance. The term in θ² allows
+    for the error of θ itself.
 ε   is what the linear solve leaves, and jumps in the wall data leave in their integrals.
 
 Two directions ψ are tried, the likely error and the nearest mode, and the larger sum counts.
@@ -21,7 +22,10 @@ cancels. So the estimate is at least the following, with the sums over the smoot
 their share s of all η(u)², the matrix A and the `SMOOTH_MARGIN` S:
 
     t/(1 − t) + φ(u)·φ(z)/‖u‖ + ε,  where
-    t = S·√(((1 + 2s³)·‖A⁻¹u‖·Σ_P η_P(u)²/‖u‖²)² + Σ_P ℓ_P²) / ‖u‖.
+    t = S·√(((1 + 2s³)·‖A⁻¹u‖·Σ_P η_P(u)²/‖u‖²)² + (1 + 2/n²)²·Σ_P ℓ_P²) / ‖u‖.
+
+Here n counts the patches: a lone one has no jumps to show its error. For the same reason as above,
+θ is 1 + S·s³ times larger than its residuals say, where s is now that share for the mode.
 """
 
 from collections.abc import Callable
@@ -41,9 +45,11 @@ MARGIN, SMOOTH_MARGIN = 2.2, 4.0  # benchmarks/calibrate_patches.py derives them
 # A patch is smooth if η² is below this share of the energy in its top two degrees, and below this
 # many times that of the nearest mode, at the field's size. The second rules out rough data.
 _SMOOTH, _LIKE_THE_MODE = 0.01, 100
+_WIDER = 3  # for the mode itself, the first limit is this many times wider
+_NOISE = 0.03  # of a patch's largest known residual
 _UNSETTLED, _DRIFT_AIM = 0.5, 1 / 3  # the θ from which there is no estimate, and that is aimed at
 _OWN_SHARE = 0.25  # of the blame follows the field's residual alone, in case the dual is resolved
-_FIELD_SHARE = 0.6  # of the field in the second direction
+_FIELD_SHARE = 0.6  # of the field, and of that response, in the second direction
 _ALIASING = 2.0  # the error of a mean over n points, in units of the scatter over √n
 _MOST_BLAME, MET_BLAME = 30, 1e-3  # the weight of one answer that misses its aim, and that meets it
 _FACET_POINTS = 1500  # at which φ is sampled
@@ -82,8 +88,12 @@ def assess(
     """
     system, setting = equations.system, equations.system.patches.setting
     # 1. The duals. The top degree's part of the residual is known, and excites much the same modes
-    # as the rest. By symmetry the nearest mode may have no top degree, so x joins in.
-    likely = inverse(unit_columns(system.top[:, None] * system.diagonal * x))
+    # as the rest. By symmetry the nearest mode may have no top degree, and be faint in x. So x joins
+    # in, and so does a little noise.
+    known, noise = system.top[:, None] * system.diagonal * x, np.random.default_rng(0)
+    sizes = np.maximum.reduceat(np.abs(known), system.space.offsets[:-1])
+    known += _NOISE * noise.uniform(-1, 1, (len(x), 1)) * sizes.repeat(system.space.sizes, axis=0)
+    likely = inverse(unit_columns(known))
     dual = inverse(unit_columns(likely).conj())
     nearest = inverse(unit_columns(unit_columns(dual) + _FIELD_SHARE * unit_columns(x)).conj())
     fields = np.stack([x, dual, nearest, *([x * ~system.top[:, None]] if guide else [])], axis=-1)
@@ -103,16 +113,19 @@ def assess(
     rough = facet_energies(system, fields[..., :3]) * np.abs(equations.mobility).max(axis=0)
     faceting = np.sqrt(rough[0] * np.where(worse, rough[2], rough[1])) / norms
     detunings = 1 / np.linalg.norm(nearest, axis=0).clip(_TINY)
-    theta = (MARGIN * duals[1].sum(axis=0) + rough[2]) * detunings
-    errors = (MARGIN * parts.sum(axis=0) / norms + faceting) / (1 - theta.clip(max=_UNSETTLED))
+    evenness = np.sum(_shares(duals[1]) * _is_smooth(system, nearest, duals[1] / _WIDER), axis=0)
+    drifts = MARGIN * (1 + SMOOTH_MARGIN * evenness**3) * duals[1].sum(axis=0) + rough[2]
+    theta = drifts * detunings
+    settled = np.polyval([-1.5, -1, 1], theta.clip(max=_UNSETTLED))
+    errors = (MARGIN * parts.sum(axis=0) / norms + faceting) / settled
 
-    # 4. The bound from the smooth patches. Two degrees count, since a field may be even or odd.
-    energies = system.top_two[:, None] * system.diagonal * np.abs(x) ** 2
-    is_smooth = own < _SMOOTH * np.add.reduceat(energies, system.space.offsets[:-1])
+    # 4. The bound from the smooth patches.
+    is_smooth = _is_smooth(system, x, own)
     is_smooth &= own < _LIKE_THE_MODE * duals[1] * (norms * detunings) ** 2
     inner, beside = (np.sum(is_smooth * part, axis=0) for part in (own, found.local))
     gains = np.linalg.norm(inverse(unit_columns(x).conj()), axis=0) if inner.any() else 0.0
     inner *= 1 + 2 * (inner / own.sum(axis=0).clip(_TINY)) ** 3
+    beside *= (1 + 2 / len(own) ** 2) ** 2
     t = SMOOTH_MARGIN * np.hypot(gains * inner / norms, np.sqrt(beside)) / norms
     bounds = np.array([errors, t / (1 - t.clip(max=_UNSETTLED)) + faceting])
     errors = bounds.max(axis=0) + system.leftover + slack
@@ -140,6 +153,12 @@ def indicators(found: Residuals, blame: Array) -> Indicators:
     gains = (blame * own / found.energies[-1].clip(_TINY)).sum(axis=1) / errors.clip(_TINY)
     weights = found.squares @ (blame.sum(axis=0) / own.sum(axis=0).clip(_TINY))
     return Indicators(errors, gains, found.points, found.owners, weights)
+
+
+def _is_smooth(system: System, x: Array, squares: Array) -> Array:
+    """Judge each patch by its η². Two degrees count, since a field may be even or odd."""
+    energies = system.top_two[:, None] * system.diagonal * np.abs(x) ** 2
+    return squares < _SMOOTH * np.add.reduceat(energies, system.space.offsets[:-1])
 
 
 def _shares(parts: Array) -> Array:

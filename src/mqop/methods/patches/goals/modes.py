@@ -94,8 +94,10 @@ class Modes:
 
         allowed = np.maximum(tol, (1 - np.sqrt(limit / values)) / 2)
         errors, faceting, guide = _estimate(equations, values, vectors, slack, allowed)
-        wanted = self._count or below
-        self.found = _answers(space.system, values[:wanted], vectors[:, :wanted], errors)
+        # A mode that is computed too high may truly lie below an earlier one, and take its rank.
+        lowest = np.minimum.accumulate((values**0.5 * (1 - errors))[::-1])[::-1]
+        wanted, ranked = self._count or below, np.maximum(errors, 1 - lowest / values**0.5)
+        self.found = _answers(space.system, values[:wanted], vectors[:, :wanted], ranked)
         excess, unmet = float((errors / allowed).max()), np.count_nonzero(errors > allowed)
         space.best, faceting = excess * tol, (faceting * tol / allowed).max()
         last = Round(space.unknowns, int(unmet), excess * tol, float(faceting), excess)
