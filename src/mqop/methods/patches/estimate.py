@@ -88,8 +88,8 @@ def assess(
     """
     system, setting = equations.system, equations.system.patches.setting
     # 1. The duals. The top degree's part of the residual is known, and excites much the same modes
-    # as the rest. By symmetry the nearest mode may have no top degree, and be faint in x. So x joins
-    # in, and so does a little noise.
+    # as the rest. By symmetry the nearest mode may have no top degree, and be faint in x. So x
+    # joins in, and so does a little noise.
     known, noise = system.top[:, None] * system.diagonal * x, np.random.default_rng(0)
     sizes = np.maximum.reduceat(np.abs(known), system.space.offsets[:-1])
     known += _NOISE * noise.uniform(-1, 1, (len(x), 1)) * sizes.repeat(system.space.sizes, axis=0)

@@ -27,6 +27,7 @@ _SMALL, _BUFFERS = 60e6, 60e6  # bytes of a small round, and of buffers once ker
 _ANGLE, _WIDEST_ANGLE = 1.4, 0.3
 # Facets that cause more than the first share of tol are made finer, so as to cause the second.
 _FACETING, _FACETING_AIM = 0.35, 0.21
+_MAIN_CAUSE = 0.15  # while a field is unresolved, they must also cause this share of its error
 _SHRINKING = 0.3, 0.7  # the limits on the factor by which their angle then falls
 
 
@@ -64,8 +65,8 @@ class Workspace:
         """Refine the first choice of patches that fits, and the facets if they cause much error."""
         old, setting, tol = self.system.patches, self.system.patches.setting, self.request.tol
         self._recount(old)
-        is_faceted = faceting > _FACETING * tol and error < MEANINGFUL
-        if is_faceted and setting.facets.exhausted and faceting > tol:
+        is_faceted = faceting > _FACETING * tol and error < max(MEANINGFUL, faceting / _MAIN_CAUSE)
+        if setting.facets.exhausted and faceting > tol and error < MEANINGFUL:
             raise StopError(Stop(Reason.CURVED_WALLS))
         patches = self._first_that_fits(old, found, choices)
         if is_faceted and not setting.facets.exhausted:
