@@ -7,6 +7,7 @@ from .geometry import Nodes as Nodes
 from .geometry import ball as ball
 from .geometry import box as box
 from .geometry import point_cloud as point_cloud
+from .helmholtz.impulse import impulse_response as impulse_response
 from .helmholtz.modes import modes as modes
 from .helmholtz.solver import solve as solve
 from .helmholtz.transmission import transmission_loss as transmission_loss
@@ -28,6 +29,8 @@ from .model.conditions import Neumann as Neumann
 from .model.conditions import PointSource as PointSource
 from .model.conditions import Robin as Robin
 from .model.conditions import Velocity as Velocity
+from .model.screens import Perforate as Perforate
+from .model.screens import TransferImpedance as TransferImpedance
 from .operators import CollocationOperator as CollocationOperator
 from .operators import evaluate as evaluate
 from .operators import evaluate_gradient as evaluate_gradient

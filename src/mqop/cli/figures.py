@@ -12,14 +12,14 @@ from mqop._base.checks import Array
 from mqop._base.errors import MissingExtraError
 from mqop.io.case.reading import Case
 from mqop.io.results.atomic import atomic_path
-from mqop.io.results.report import Record
+from mqop.io.results.run import Results
 from mqop.model import Solution
 from mqop.plot import field_slice
 from mqop.plot.canvas import bare_figure
 from mqop.plot.cutaway import Cutaway
-from mqop.plot.responses import draw_loss, draw_response
+from mqop.plot.responses import draw_impulse, draw_loss, draw_response
 
-_MOST_CURVES = 8
+_MOST_CURVES, _MOST_IMPULSES = 8, 4
 _MODES_ON_A_PAGE, _MODES_IN_A_ROW = 12, 4
 _MODE_PIXELS = 260
 
@@ -33,8 +33,9 @@ def if_possible() -> Iterator[None]:
         print(f"No plots were drawn. {error}", file=sys.stderr)
 
 
-def save_figures(folder: Path, case: Case, records: Sequence[Record], shown: Solution) -> None:
-    """Save a slice of one solution, and a sweep's response and transmission loss."""
+def save_figures(case: Case, results: Results, shown: Solution) -> None:
+    """Save a slice of one solution, and the curves of a sweep."""
+    folder, records = results.folder, results.records
     figure = bare_figure(7.5, 5, "compressed")
     ax = field_slice(shown, ax=figure.add_subplot())
     figure.set_figheight(min(2.0 + 6.5 * ax.get_data_ratio(), 5.5))
@@ -59,6 +60,10 @@ def save_figures(folder: Path, case: Case, records: Sequence[Record], shown: Sol
         ax = figure.add_subplot()
         draw_loss(column("frequency"), column("transmission_loss"), column("converged"), ax)
         _save(figure, case.title, folder / "transmission_loss.png")
+    if impulse := case.output.impulse:
+        figure, some = bare_figure(7.5, 5), slice(_MOST_IMPULSES)
+        draw_impulse(impulse.times, results.impulses[some], case.probes[some], figure.add_subplot())
+        _save(figure, case.title, folder / "impulse_response.png")
 
 
 def save_mode_figures(

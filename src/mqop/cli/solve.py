@@ -79,7 +79,7 @@ def _solve_and_write(case: Case, store: SavedSolutions, arguments: Namespace) ->
 
             shown.stage("plotting")
             with if_possible():
-                save_figures(results.folder, case, results.records, results.shown)
+                save_figures(case, results, results.shown)
     summary.close()
     report = results.finish()
     print(f"Results are in {arguments.out}", flush=True)

@@ -29,6 +29,9 @@ def starter_case(domain: Domain, path: Path, options: Mapping[str, Any], hint: s
         "#   velocity = -0.001    a wall that moves, outward in m/s",
         "#   absorption = 0.2     a wall that absorbs this share of the sound",
         "#   impedance = 413      a wall with this impedance, in Pa s/m",
+        "# A two-sided wall may also let sound through, with one of:",
+        "#   transfer_impedance = 400",
+        "#   perforate = { diameter = 0.003, thickness = 0.001, porosity = 0.1 }",
         "",
         "[geometry]",
         # Paths in a case are relative to it, and we cannot know where it will be saved.

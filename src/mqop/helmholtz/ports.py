@@ -1,4 +1,4 @@
-"""The plane waves at a port: a group of faces that closes the end of a duct."""
+"""The plane waves at a port: a group of faces that closes the ends of one or more pipes."""
 
 from dataclasses import dataclass
 
@@ -8,11 +8,12 @@ from scipy.linalg import eigvalsh
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop.geometry import Domain
-from mqop.geometry.indexing import pair_sides, side_ends
+from mqop.geometry.indexing import components, grouped, pair_sides, side_ends, twin_sides
 from mqop.geometry.search.bvh import BoundingVolumeHierarchy
 from mqop.geometry.vectors import norm, unit
 from mqop.model import Solution
-from mqop.model.means import MeanRule, rule_for
+from mqop.model.means import MeanRule, faces_of, rule_on
+from mqop.model.wall_record import NO_WALL, uniform_values
 
 _FLAT = 0.95  # the least length of a port's mean normal
 _DEGREE = 8  # of the polynomials that find the first cross-mode, to 1e-4 in a convex section
@@ -24,6 +25,7 @@ _STEPS = np.linspace(0.02, 1.01, 34)  # shares of a trial depth at which the wal
 _CORE = 0.9  # of the section's width: the part that is searched for obstacles
 _QUARTER_WAVE = 1.5  # radians: the spacing of two sections that tells the waves apart best
 _TRIED_POINTS = 400
+_INSIDE = 1e-4  # of the diameter: how far within a port the walls between its pipes are sought
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,56 @@ class PlaneWaves:
 
 
 class Port:
-    """One port of a domain.
+    """One port of a domain, which has this `name` in messages."""
+
+    def __init__(self, domain: Domain, group: object, role: str) -> None:
+        self.name = f"the {role} {group!r:.60}" if isinstance(group, str | int) else f"the {role}"
+        self._domain, self.faces = domain, faces_of(domain, group)
+        assert domain.surface is not None
+        if self.faces.max() >= len(domain.surface.triangles):
+            raise InputError(f"A port is part of the boundary, but {self.name} is inside the air.")
+        self._surface, self._pipes = domain.surface, dict[bytes, list["Pipe"]]()
+        self.pipes(None)
+
+    def pipes(self, u: Solution | None) -> list["Pipe"]:
+        """Return its connected parts. The thin walls of `u`, or else the sheets, part them too."""
+        partition = self._domain.partition
+        closed = np.zeros(0, bool) if partition is None else partition.sheets
+        if u is not None and u.walls is not None and len(closed):
+            closed = u.walls.inner_parts[:, 0] != NO_WALL
+        if (key := closed.tobytes()) not in self._pipes:
+            self._pipes[key] = self._divide(closed)
+        return self._pipes[key]
+
+    def _divide(self, closed: Array) -> list["Pipe"]:
+        triangles, partition = self._surface.triangles[self.faces], self._domain.partition
+        twins, doubt = twin_sides(triangles), ""
+        first, second = np.flatnonzero(twins >= 0) // 3, twins[twins >= 0] // 3
+        if closed.any():
+            assert partition is not None and partition.surface is not None
+            tree = BoundingVolumeHierarchy(partition.surface.subset(closed))
+            centers, normals, _ = self._surface.locate(self.faces, np.full((1, 3), 1 / 3))
+            inward = -_INSIDE * self._domain.diameter * normals
+            middles = self._surface.vertices[np.array(side_ends(triangles))].mean(axis=0)
+            steps = middles - centers.repeat(3, axis=0)
+            starts = (centers + inward).repeat(3, axis=0)
+            is_open = tree.first_hits(starts, starts + 1.05 * steps)[0][twins >= 0] < 0
+            first, second = first[is_open], second[is_open]
+            corners = (self._surface.vertices[triangles] + inward[:, None]).reshape(-1, 3)
+            if (tree.first_hits(starts, 0.1 * starts + 0.9 * corners)[0] >= 0).any():
+                doubt = (
+                    f"A thin wall ends in the middle of a face of {self.name}, so the pipes on its "
+                    "two sides count as one, and their waves may cancel. Give each its own faces."
+                )
+        parts = grouped(components(len(triangles), first, second))
+        if len(parts) == 1:
+            return [Pipe(self._domain, self.faces, self.name, doubt, is_alone=True)]
+        name = f"a pipe of {self.name}"
+        return [Pipe(self._domain, self.faces[rows], name, doubt, is_alone=False) for rows in parts]
+
+
+class Pipe:
+    """The flat end of one pipe.
 
     Attributes
     ----------
@@ -46,21 +97,17 @@ class Port:
         The wavenumber above which the duct carries more than a plane wave.
     """
 
-    def __init__(self, domain: Domain, group: object, role: str) -> None:
-        self._domain, self._group = domain, group
-        self.name = f"the {role} {group!r:.60}" if isinstance(group, str | int) else f"the {role}"
-        rule = rule_for(domain, group, 0, np.empty((0, 3)))
-        assert domain.surface is not None
-        if rule.faces.max() >= len(domain.surface.triangles):
-            raise InputError(f"A port is part of the boundary, but {self.name} is inside the air.")
+    def __init__(self, domain: Domain, faces: Array, name: str, doubt: str, is_alone: bool) -> None:
+        self._domain, self.faces, self.name = domain, faces, name
+        self._doubt, self._is_alone = doubt, is_alone
+        rule = rule_on(domain, faces, 0, np.empty((0, 3)))
         normal = rule.weights @ rule.normals
         if np.linalg.norm(normal) < _FLAT:
             raise InputError(
-                f"A port is the flat end of one duct, but the faces of {self.name} point in "
+                f"A pipe has a flat end, but the faces of {self.name} point in "
                 "different directions. Name the group that closes the duct."
             )
         self._rule, self._normal = rule, unit(normal[None])[0]
-        self.faces = np.unique(rule.faces)
         self.cut_on = _first_cross_mode(rule, self._normal)
         self._straight: float | None = None
 
@@ -73,10 +120,9 @@ class Port:
         """
         rule = self._rule  # a port is smaller than a wavelength, so one rule serves all k
         pressure = rule.weights @ u.field.values(rule.points)
-        a, b, g, k, density = self._data(u)
+        (a, b, g, k, density), doubt = self._data(u)
         if not k.real:
             raise InputError("Transmission loss needs a frequency above zero.")
-        doubt = ""
         if b != 0 and not np.isnan([a, b, g]).any():
             slope = (g - a * pressure) / b
         elif depth := min(self._straight_length(u), _QUARTER_WAVE / abs(k)):
@@ -84,31 +130,45 @@ class Port:
             slope = k * (pressure * np.cos(k * depth) - deeper) / np.sin(k * depth)
         else:
             slope = rule.weights @ (u.field.gradient(rule.points) @ self._normal)
-            doubt = (
+            doubt = doubt or (
                 f"The condition on {self.name} does not give its velocity, and no straight, rigid "
-                "duct leads from it, so the loss rests on the field's gradient, which is much less "
-                "accurate than tol. Drive it with a uniform Velocity, or add a length of pipe."
+                "duct of uniform gas leads from it, so the loss rests on the field's gradient, "
+                "which is much less accurate than tol. Drive it with a uniform Velocity, or add a "
+                "length of pipe."
             )
         admittance = (k / density).real / (2 * np.pi * (u.frequency or 1))
         scale = np.sqrt(rule.area * abs(admittance) / 2) / 2
         entering, leaving = pressure + slope / (1j * k), pressure - slope / (1j * k)
         return PlaneWaves(scale * entering, scale * leaving, k, doubt)
 
-    def _data(self, u: Solution) -> Array:
-        """Return the port's a, b and g, which are NaN unless uniform, and its k and density."""
-        if u.walls is None:
-            return np.array([np.nan, np.nan, np.nan, u.k, 1.0], complex)
-        parts = np.unique(u.walls.parts[self.faces])
-        rows = u.walls.table[parts[parts >= 0]] if parts.max() >= 0 else u.walls.table[:1]
-        if (rows[:, 3:] != rows[0, 3:]).any():
+    def _data(self, u: Solution) -> tuple[Array, str]:
+        """Return a, b and g, NaN unless uniform, with k and the density; and any doubt."""
+        if (walls := u.walls) is None:
+            return np.array([np.nan, np.nan, np.nan, u.k, 1.0], complex), self._doubt
+        doubt, rule, parts = self._doubt, self._rule, np.unique(walls.parts[self.faces])
+        if not self._is_alone and (walls.varies or np.isnan(walls.table[parts]).any()):
+            found = walls.pointwise and walls.pointwise(rule.points, rule.normals, rule.faces)
+            if found is not None:
+                k, density = found[3:5] @ rule.weights
+                found[[0, 2]] *= density / found[4]
+                return np.array([*uniform_values(found[:3]), k, density]), doubt
+            if walls.varies:
+                doubt = (
+                    f"The gas varies, and a saved solution does not say which fills {self.name}. "
+                    "Take the loss before you save, or call sweep again with the same folder."
+                )
+        rows = walls.table[parts[parts >= 0]] if parts.max() >= 0 else walls.table[:1]
+        if (rows[:, 3:] != rows[0, 3:]).any() and not walls.varies:
             raise InputError(f"A port lies in one fluid, but {self.name} touches several.")
         data = rows[0].copy()
         if parts[0] < 0 or (rows != data).any():
             data[:3] = np.nan
-        return data
+        return data, doubt
 
     def _straight_length(self, u: Solution) -> float:
         """Return how far a rigid duct of the port's own section, with nothing in it, leads in."""
+        if u.walls is not None and u.walls.varies:
+            return 0.0
         if self._straight is None:
             depths = self._domain.diameter * _STATIONS
             walls = self._domain.all_faces()

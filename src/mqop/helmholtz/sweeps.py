@@ -99,7 +99,7 @@ def solve_each(
         if saved is None:
             pending[index] = problem
         else:
-            yield Finished(index, Solution(domain=problem.domain, **saved), None)
+            yield Finished(index, _solution(problem, saved), None)
     for way in (_as_band, _one_by_one):
         for finished in way(dict(pending), options, callback, comm):
             del pending[finished.index]
@@ -167,8 +167,7 @@ def _one_by_one(
             outcomes = on_each(comm, [partial(timed, index) for index in batch[ranks.rank :][:1]])
         for index, outcome in zip(batch, outcomes, strict=True):
             if not isinstance(outcome, Exception):
-                u = Solution(domain=problems[index].domain, **outcome[0])
-                yield Finished(index, u, outcome[1])
+                yield Finished(index, _solution(problems[index], outcome[0]), outcome[1])
         _raise_first(outcomes)
 
 
@@ -181,6 +180,12 @@ def _raise_first(outcomes: list[Any]) -> None:
 def _without_domain(u: Solution) -> dict[str, Any]:
     """The domain is large and every rank has it, so solutions travel and are kept without it."""
     return {part.name: getattr(u, part.name) for part in fields(u) if part.name != "domain"}
+
+
+def _solution(problem: Helmholtz, parts: dict[str, Any]) -> Solution:
+    """Give a solution back its domain, and the functions on its walls."""
+    walls = parts["walls"] and replace(parts["walls"], pointwise=problem.wall_data)
+    return Solution(domain=problem.domain, **parts | {"walls": walls})
 
 
 def _saved(store: Store, index: int) -> dict[str, Any] | None:

@@ -7,7 +7,7 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.errors import InputError, InputWarning, warn
 from mqop.geometry import Domain
-from mqop.helmholtz.ports import PlaneWaves, Port
+from mqop.helmholtz.ports import Pipe, PlaneWaves, Port
 from mqop.model.solution import Solution, as_solutions
 
 # An outlet that returns less than this share of the amplitude changes the loss by under 0.1 dB.
@@ -23,14 +23,15 @@ def transmission_loss(
     """Return ``10·log₁₀(W_incident / W_transmitted)`` in dB, for each solution in the order given.
 
     The powers are those of the plane waves that enter at `inlet` and leave at `outlet`. The inlet
-    may be driven in any way, and the ports may differ in area and in fluid.
+    may be driven in any way, and the ports may differ in area and in fluid. A port may close
+    several pipes, whose powers add.
 
     Parameters
     ----------
     solutions
         As `sweep` or `load` returns them.
     inlet, outlet
-        The groups of faces that close the two ducts.
+        The groups of faces that close the pipes.
 
     Returns
     -------
@@ -44,9 +45,9 @@ def transmission_loss(
 
     Notes
     -----
-    Transmission loss is defined for an outlet that reflects nothing. Where nothing between the
-    ports absorbs, the conjugate of a field is a field too, and the two combine into one without a
-    reflection (the two-load method, with time reversal as the second load).
+    Transmission loss is defined for an outlet that reflects nothing. Where nothing between two
+    single pipes absorbs, the conjugate of a field is a field too, and the two combine into one
+    without a reflection (the two-load method, with time reversal as the second load).
     """
     given = as_solutions(solutions, "transmission_loss")
     ports = Ports(given[0].domain, inlet, outlet)
@@ -71,19 +72,21 @@ class Ports:
 
     def loss(self, u: Solution) -> float:
         """Return the transmission loss in dB."""
-        first, second = self._inlet.waves(u), self._outlet.waves(u)
-        if not (u.converged or first.leaving or second.leaving):
+        inlets, outlets = (
+            {pipe: pipe.waves(u) for pipe in port.pipes(u)} for port in (self._inlet, self._outlet)
+        )
+        (incident, reflected), (returned, transmitted) = map(_amplitudes, (inlets, outlets))
+        if not (u.converged or reflected or transmitted):
             return np.nan  # a solve that could not start has a field of zero
-        for port, waves in ((self._inlet, first), (self._outlet, second)):
-            self._check(u, port, waves)
-        incident, transmitted = first.entering, second.leaving
-        if abs(incident) <= _NOTHING * abs(first.leaving):
+        for pipe, waves in (inlets | outlets).items():
+            self._check(u, pipe, waves)
+        if abs(incident) <= _NOTHING * abs(reflected):
             raise InputError(f"No sound enters at {self._inlet.name}. Drive it, as Velocity does.")
         if not transmitted:
             return np.inf
-        reflection = second.entering / transmitted
-        if abs(reflection) < _MOST_REFLECTION and self._is_lossless(u):
-            incident -= reflection * np.conj(first.leaving) * transmitted / np.conj(transmitted)
+        reflection, are_single = returned / transmitted, len(inlets) == len(outlets) == 1
+        if abs(reflection) < _MOST_REFLECTION and are_single and self._is_lossless(u):
+            incident -= reflection * np.conj(reflected) * transmitted / np.conj(transmitted)
             transmitted *= 1 - abs(reflection) ** 2
         elif abs(reflection) > _ANECHOIC:
             self._warn(
@@ -95,7 +98,7 @@ class Ports:
             )
         return float(20 * np.log10(abs(incident / transmitted)))
 
-    def _check(self, u: Solution, port: Port, waves: PlaneWaves) -> None:
+    def _check(self, u: Solution, port: Pipe, waves: PlaneWaves) -> None:
         if waves.doubt:
             self._warn(f"gradient {port.name}", waves.doubt)
         if waves.k.real > port.cut_on:
@@ -122,6 +125,12 @@ class Ports:
         if kind not in self.warned:
             self.warned.add(kind)
             warn(message, InputWarning)
+
+
+def _amplitudes(pipes: dict[Pipe, PlaneWaves]) -> Array:
+    """Return the waves that enter and leave. Those of several pipes have a power but no phase."""
+    waves = np.array([(own.entering, own.leaving) for own in pipes.values()])
+    return waves[0] if len(waves) == 1 else np.linalg.norm(waves, axis=0)
 
 
 def _alike(first: Domain, second: Domain) -> bool:

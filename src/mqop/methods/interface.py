@@ -12,6 +12,8 @@ from mqop.methods.reasons import Stop
 from mqop.model import Helmholtz, Progress
 from mqop.model.solution import Field
 
+DENSITY_VARIES = "A density that varies adds a term to the equation, which only the patches have."
+
 
 @dataclass(frozen=True, eq=False)
 class Answer:

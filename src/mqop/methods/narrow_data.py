@@ -80,11 +80,12 @@ def narrow_on_wall(problem: Helmholtz) -> tuple[Array, float]:
 
 
 def narrow_inside(problem: Helmholtz) -> tuple[Array, float]:
-    """Return ``(n, 3)`` points where the source or k changes briefly, and a spacing for them."""
+    """Return ``(n, 3)`` points where f or the fluid changes briefly, and their spacing."""
     domain = problem.domain
     spacing = (domain.volume / INSIDE) ** (1 / 3)
     functions = [problem.volume_source] * source_varies(problem)
     functions += [problem.wavenumber] * problem.varies
+    functions += [problem.fluids[0].density_at] * problem.density_varies
     if domain.surface is None or not functions:
         return np.empty((0, 3)), spacing
 

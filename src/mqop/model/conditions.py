@@ -30,6 +30,9 @@ class Condition(ABC):
     impedance: ClassVar[str | None] = None
     # Whether g is proportional to the frequency, as it is for a given velocity.
     is_silent_at_rest: ClassVar[bool] = False
+    # Whether sound passes through. It then reads ``a·(u − u') + (b/ρ)·∂u/∂n = 0``, for the field u'
+    # on the other side of a two-sided wall.
+    passes: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -39,10 +42,6 @@ class Condition(ABC):
     @abstractmethod
     def robin(self, at: Sampled, fluid: Fluid) -> tuple[Any, Any, Any]:
         """Return a, b and g, given the samples of its fields and of what it `asks`."""
-
-    def undamped(self) -> "Condition | None":
-        """Return the wall without its drive, or None if it may absorb or change with frequency."""
-        return None
 
     def __post_init__(self) -> None:
         _ = self.quantities
@@ -61,8 +60,15 @@ class Condition(ABC):
         """Whether g may be other than zero."""
         return any(not self.quantities[name].is_zero for name in self.driven_by)
 
-    def is_uniform(self, k_varies: bool) -> bool:
+    @property
+    def is_rigid(self) -> bool:
+        """Whether it is sure to mean ``∂u/∂n = 0``."""
+        return False
+
+    def is_uniform(self, k_varies: bool, density_varies: bool) -> bool:
         """Whether a, b and g are sure to be the same at all points that face one fluid."""
+        if density_varies:
+            return self.is_rigid
         local = {"normals", "k", "speed"} if k_varies else {"normals"}
         varies = any(part.of_points or part.asks & local for part in self.quantities.values())
         return not varies and local.isdisjoint(self.asks)
@@ -92,9 +98,6 @@ class Dirichlet(Condition):
     def robin(self, at: Sampled, fluid: Fluid) -> tuple[Any, Any, Any]:
         return 1.0, 0.0, at["g"]
 
-    def undamped(self) -> Condition | None:
-        return Dirichlet(0)
-
 
 @dataclass(frozen=True)
 class Neumann(Condition):
@@ -106,8 +109,9 @@ class Neumann(Condition):
     def robin(self, at: Sampled, fluid: Fluid) -> tuple[Any, Any, Any]:
         return 0.0, 1.0, at["g"]
 
-    def undamped(self) -> Condition | None:
-        return Neumann(0)
+    @property
+    def is_rigid(self) -> bool:
+        return not self.drives
 
 
 @dataclass(frozen=True)
@@ -128,10 +132,6 @@ class Robin(Condition):
     def robin(self, at: Sampled, fluid: Fluid) -> tuple[Any, Any, Any]:
         return at["a"], at["b"], at["g"]
 
-    def undamped(self) -> Condition | None:
-        a, b = self.quantities["a"].value, self.quantities["b"].value
-        return Robin(a, b, 0) if isinstance(a, float) and isinstance(b, float) else None
-
 
 @dataclass(frozen=True)
 class Impedance(Condition):
@@ -143,9 +143,6 @@ class Impedance(Condition):
 
     def robin(self, at: Sampled, fluid: Fluid) -> tuple[Any, Any, Any]:
         return fluid.inertia, at["z"], 0.0
-
-    def undamped(self) -> Condition | None:
-        return Dirichlet(0) if self.quantities["z"].value == 0 else None
 
 
 @dataclass(frozen=True)
@@ -192,8 +189,9 @@ class Velocity(Condition):
     def robin(self, at: Sampled, fluid: Fluid) -> tuple[Any, Any, Any]:
         return 0.0, 1.0, -fluid.inertia * at["v"]
 
-    def undamped(self) -> Condition | None:
-        return Neumann(0)
+    @property
+    def is_rigid(self) -> bool:
+        return not self.drives
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -26,13 +27,27 @@ _rules: WeakKeyDictionary[Domain, dict[object, "MeanRule"]] = WeakKeyDictionary(
 
 @dataclass(frozen=True, eq=False)
 class MeanRule:
-    """``(n, 3)`` points and normals, their ``(n,)`` faces, and weights that add up to 1."""
+    """``(n, 3)`` points and normals, their ``(n,)`` faces, and weights that add up to 1.
+
+    The last 2m points are those behind m places on inner faces, and then those before them.
+    `on_curves` marks the ones on curved faces.
+    """
 
     points: Array
     normals: Array
     faces: Array
     weights: Array
     area: float
+    m: int
+    on_curves: Array
+
+    def values(self, field: Any, *, slopes: bool = False) -> Array:
+        """Return a field at the points, or else its derivative along the normals."""
+        if self.on_curves.any():  # only patches have inner walls
+            return field.beside(self.points, self.normals, self.on_curves, slopes)
+        if slopes:
+            return np.sum(field.gradient(self.points) * self.normals, axis=1)
+        return field.values(self.points)
 
 
 def faces_of(domain: Domain, group: object) -> Array:
@@ -70,22 +85,27 @@ def rule_for(domain: Domain, group: object, k: complex, poles: Array) -> MeanRul
     if (rule := kept.get(key)) is None:
         if len(kept) >= _RULES_KEPT:
             kept.clear()
-        rule = kept[key] = _rule(domain, faces_of(domain, group), abs(k), poles)
+        rule = kept[key] = rule_on(domain, faces_of(domain, group), abs(k), poles)
     return rule
 
 
-def _rule(domain: Domain, faces: Array, k: float, poles: Array) -> MeanRule:
+def rule_on(domain: Domain, faces: Array, k: float, poles: Array) -> MeanRule:
+    """Return a new rule on these faces."""
     assert domain.surface is not None
     count = len(domain.surface.triangles)
     outer, inner = faces[faces < count], faces[faces >= count] - count
     parts = [_on_faces(domain.surface, outer, k, poles)] if len(outer) else []
+    curved = np.zeros(domain.face_count, bool)
     if len(inner):
         assert domain.partition is not None and domain.partition.surface is not None
+        if (bulges := domain.partition.surface.bulges) is not None:
+            curved[count:] = bulges.any(axis=(1, 2))
         points, normals, owners, areas = _on_faces(domain.partition.surface, inner, k, poles)
         step = _SIDE_STEP * domain.diameter * normals
         parts += [(points - s * step, s * normals, owners + count, areas) for s in (1, -1)]
     points, normals, owners, areas = map(np.concatenate, zip(*parts, strict=True))
-    return MeanRule(points, normals, owners, areas / areas.sum(), float(areas.sum()))
+    area, m = float(areas.sum()), np.count_nonzero(owners >= count) // 2
+    return MeanRule(points, normals, owners, areas / area, area, int(m), curved[owners])
 
 
 def _on_faces(surface: Surface, faces: Array, k: float, poles: Array) -> tuple[Array, ...]:

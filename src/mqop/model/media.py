@@ -1,7 +1,7 @@
 """What fills a domain: media as users state them, and the fluids they are at one frequency."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,7 @@ class Fluid:
     """A medium at one frequency. Its k, speed and density may be complex.
 
     Where the wavenumber varies, `profile` gives it at ``(n, 3)`` points, and `k` and `speed` are
-    those of the place where it is largest.
+    those of the place where it is largest. So is `density`, if `densities` gives one that varies.
     """
 
     k: complex
@@ -26,6 +26,7 @@ class Fluid:
     speed: complex
     density: complex
     profile: Callable[[Array], Array] | None = None
+    densities: Callable[[Array], Array] | None = None
 
     @property
     def inertia(self) -> complex:
@@ -36,15 +37,27 @@ class Fluid:
         """Return the ``(n,)`` wavenumbers at ``(n, 3)`` points."""
         return np.full(len(points), self.k) if self.profile is None else self.profile(points)
 
+    def density_at(self, points: Array) -> Array:
+        """Return the ``(n,)`` densities at ``(n, 3)`` points."""
+        if self.densities is None:
+            return np.full(len(points), self.density)
+        return self.densities(points)
+
+    def at(self, points: Array) -> "Fluid":
+        """Return the fluid with an ``(n,)`` density, and so inertia, if that varies."""
+        density: Any = self.density if self.densities is None else self.densities(points)
+        return self if self.densities is None else replace(self, density=density)
+
     def offers(self, points: Array, asked: Collection[str]) -> dict[str, Any]:
-        """Return what a user's function may ask for. A k or speed that varies is ``(n,)``."""
+        """Return what a user's function may ask for. A value that varies is ``(n,)``."""
         k: Any = self.k
         speed: Any = self.speed
         if self.profile is not None and ("k" in asked or "speed" in asked):
             k = self.profile(points)
             with np.errstate(divide="ignore", invalid="ignore"):
                 speed = self.speed * self.k / k
-        return {"k": k, "frequency": self.frequency, "speed": speed, "density": self.density}
+        density = self.at(points).density if "density" in asked else self.density
+        return {"k": k, "frequency": self.frequency, "speed": speed, "density": density}
 
 
 def positive(values: Any, name: str) -> Any:

@@ -10,6 +10,7 @@ from mqop.geometry.mesh.compartments import Compartments
 from mqop.geometry.wording import counted, show
 from mqop.model.media import Fluid, Medium, Porous
 from mqop.model.samples import WallPart
+from mqop.model.screens import Perforate
 from mqop.model.walls import Walls
 
 # A kind of doubt, of which a problem and its retuned copies warn only once, and its message.
@@ -21,6 +22,7 @@ _LEAST_RELATIVE_IMPEDANCE, _LEAST_IMPEDANCE = 0.25, 100.0
 _LEAST_RESISTIVITY = 500.0  # Pa·s/m²: the loosest fibres have about twice this
 # A cube with this many wavelengths along each side needs a few hundred thousand unknowns.
 _MANY_WAVELENGTHS = 50.0
+_WIDEST_HOLE = 0.1  # metres
 _ROUNDING = 1e-9
 _CONVENTION = "mqop's time factor is exp(+iωt), so conjugate values that are meant for exp(-iωt)."
 
@@ -53,6 +55,25 @@ def of_layout(walls: Walls, media: Sequence[Medium | Porous] | None) -> Iterator
             yield "resistivity", message
 
 
+def of_gas(walls: Walls, media: Sequence[Medium | Porous], density_varies: bool) -> Iterator[Doubt]:
+    """Yield doubts about the pores of sheets and absorbers."""
+    for name, condition in zip(walls.names, walls.conditions, strict=True):
+        if isinstance(condition, Perforate) and (
+            max(condition.diameter, condition.thickness) >= _WIDEST_HOLE
+        ):
+            message = (
+                f"The Perforate on {name} has holes of {condition.diameter:g} m, in a sheet "
+                f"{condition.thickness:g} m thick. If those are millimetres, divide them by 1,000."
+            )
+            yield f"perforate {name}", message
+    if density_varies and any(isinstance(medium, Porous) for medium in media):
+        message = (
+            "The density varies, but a Porous medium is uniform, so its pores get the gas of the "
+            "place where sound is slowest. For another gas, give the absorber as a Medium."
+        )
+        yield "pores", message
+
+
 def of_impedances(
     walls: Walls, fluids: Sequence[Fluid], parts: Sequence[WallPart]
 ) -> Iterator[Doubt]:
@@ -68,8 +89,8 @@ def of_impedances(
         radiates = z.imag > 0 and z.real <= 2 * abs(z) ** 2 / own
         if 0 < abs(z) < min(_LEAST_RELATIVE_IMPEDANCE * own, _LEAST_IMPEDANCE) and not radiates:
             message = (
-                f"The impedance {z if z.imag else z.real:.4g} on {_where(walls, part)} is in "
-                f"Pa·s/m, and far below the fluid's {own:.4g} Pa·s/m, so that wall is almost an "
+                f"The impedance {z if z.imag else z.real:.4g} on {walls.where(part.label)} is "
+                f"in Pa·s/m, and far below the fluid's {own:.4g} Pa·s/m, so that wall is almost an "
                 "open end. For an absorption coefficient, use Absorption (absorption = in a case "
                 "file). For a normalized impedance Z/ρc, multiply it by density*speed."
             )
@@ -84,9 +105,9 @@ def of_gain(
         product = a * np.conj(b * fluids[part.fluid].density)
         if (product.imag < -_ROUNDING * np.abs(product)).any():
             message = (
-                f"The condition on {_where(walls, part)} adds energy to the field. {_CONVENTION} "
-                "An absorbing wall is Robin(1j*k, 1, 0), or an impedance whose real part is "
-                "positive, with the normal pointing out of the domain."
+                f"The condition on {walls.where(part.label)} adds energy to the field. "
+                f"{_CONVENTION} An absorbing wall is Robin(1j*k, 1, 0), or an impedance whose real "
+                "part is positive, with the normal pointing out of the domain."
             )
             yield f"active wall {part.label}", message
 
@@ -137,7 +158,8 @@ def of_reach(walls: Walls, sources: Array) -> Iterator[Doubt]:
     if domain.surface is None:
         return
     inner = None if domain.partition is None else domain.partition.surface
-    parts = Compartments(domain.surface, inner, walls.closed)
+    screens = walls.screens[len(domain.surface.triangles) :]
+    parts = Compartments(domain.surface, inner, walls.closed & ~screens)
     if len(parts.volumes) < 2:
         return
     driving = np.array([condition.drives for condition in walls.conditions])[walls.all_labels]
@@ -158,11 +180,6 @@ def of_reach(walls: Walls, sources: Array) -> Iterator[Doubt]:
             others = counted(len(silent) - 1, "other part")
             message += f" The same holds for a volume of {rest:.3g} in {others}."
         yield "reach", f"{message} Walls and sheets let no sound through."
-
-
-def _where(walls: Walls, part: WallPart) -> str:
-    name = walls.names[part.label]
-    return name if name != "..." else "the other walls" if len(walls.names) > 1 else "the walls"
 
 
 def _listed(keys: Sequence[object]) -> str:

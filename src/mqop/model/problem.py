@@ -17,7 +17,7 @@ from mqop.model.media import Medium, Porous, assign_media
 from mqop.model.samples import Samples, WallPart
 from mqop.model.tuning import OwnMedium
 from mqop.model.values import Quantity, Value
-from mqop.model.wall_record import WallRecord
+from mqop.model.wall_record import WallRecord, uniform_values
 from mqop.model.walls import Walls
 
 Source = Value | PointSource
@@ -42,8 +42,8 @@ class Helmholtz:
     frequency : float
         In Hz, in place of `k`.
     speed, density : number, table ``{frequency: value}`` or function of ``frequency``
-        Of the medium, in m/s and kg/m³. A speed with a positive imaginary part is a loss. The speed
-        may also be a function of points.
+        Of the medium, in m/s and kg/m³. A speed with a positive imaginary part is a loss. Both may
+        also be functions of points, as in a hot gas. The equation is ``ρ·∇·(∇u/ρ) + k²u = f``.
     media : dict
         A `Medium` or `Porous` for volume groups of the mesh, by name, number or a tuple of these.
         The rest has `speed` and `density`. Pressure and normal velocity are continuous.
@@ -87,8 +87,9 @@ class Helmholtz:
             raise InputError("boundary is missing. For rigid walls, pass boundary=Neumann(0).")
         self._own = OwnMedium.of(k, speed, density)
         self.media, self.region_fluids = assign_media(domain, media)
-        self.walls = Walls(domain, boundary, self.varies)
-        self._samples = Samples(self.walls, self.region_fluids)
+        self.walls = Walls(domain, boundary, self.varies, self.density_varies)
+        porous = np.array([False, *(isinstance(medium, Porous) for medium in self.media)])
+        self._samples = Samples(self.walls, self.region_fluids, porous)
         given = source if isinstance(source, list | tuple) else [] if source is None else [source]
         self.point_sources = [part for part in given if isinstance(part, PointSource)]
         self.source_positions = place_inside(
@@ -100,6 +101,7 @@ class Helmholtz:
         self._warned: set[str] = set()
         self._tune(k, frequency)
         self._warn(plausibility.of_layout(self.walls, None if media is None else self.media))
+        self._warn(plausibility.of_gas(self.walls, self.media, self.density_varies))
         self._warn(plausibility.of_impedances(self.walls, self.fluids, self._samples.few_on_walls))
         driven = self.volume_sources or any(part.drives for part in self.point_sources)
         if self._needs_drive and not driven:
@@ -134,6 +136,16 @@ class Helmholtz:
         return self._own.varies
 
     @property
+    def density_varies(self) -> bool:
+        """Whether the density is a function of points."""
+        return self._own.density.of_points
+
+    @property
+    def density_is_steady(self) -> bool:
+        """Whether the density, if it varies, does so alike at all frequencies."""
+        return not (self.density_varies and self._own.density.asks)
+
+    @property
     def divided(self) -> bool:
         """Whether the domain holds two-sided walls or more than one fluid."""
         return len(self.fluids) > 1 or bool(self.walls.closed.any())
@@ -162,8 +174,23 @@ class Helmholtz:
 
         On a two-sided wall, a normal points out of the fluid on the side in question.
         """
-        beside = self.region_fluids[self.walls.regions(normals, faces)]
+        beside = self._samples.fluids_beside(normals, faces)
         return self.walls.coefficients(self.fluids, beside, points, normals, faces)
+
+    def wall_data(self, points: Array, normals: Array, faces: Array) -> Array | None:
+        """Return the ``(6, n)`` a, b, g, k and density at points of the walls, and marks of the
+        screens. Return None if the user's functions have changed since the problem was made."""
+        if not all(map(np.array_equal, self._data(self._samples.few_on_walls), self._tried)):
+            return None
+        data, beside = (
+            np.empty((6, len(faces)), complex),
+            self._samples.fluids_beside(normals, faces),
+        )
+        data[:3], data[5] = self.coefficients(points, normals, faces), self.walls.screens[faces]
+        for index, fluid in enumerate(self.fluids):
+            if len(here := points[beside == index]):
+                data[3:5, beside == index] = fluid.wavenumber(here), fluid.density_at(here)
+        return data
 
     def volume_source(self, points: Array) -> Array:
         """Return the volume sources' sum at `points`."""
@@ -192,6 +219,10 @@ class Helmholtz:
         parts += [self.source_positions, self._strengths, *self._dense_data]
         if self.varies:
             parts.append(self.wavenumber(samples.many_inside))
+        if self.density_varies:
+            parts.append(self.fluids[0].density_at(samples.many_inside))
+        if self.walls.screens.any():
+            parts.append(self.walls.screens)
         if self.volume_sources:
             parts.append(self.volume_source(samples.many_inside))
         data = b"".join(part.tobytes() for part in parts)
@@ -199,16 +230,32 @@ class Helmholtz:
 
     def wall_record(self) -> WallRecord:
         """Return what a `Solution` keeps of the walls, for quantities such as transmission loss."""
-        samples = self._samples
-        table = np.full((len(samples.few_on_walls), 5), np.nan, complex)
-        for row, part, data in zip(table, samples.many_on_walls, self._dense_data, strict=True):
-            fluid = self.fluids[part.fluid]
-            row[:3] = np.where((data == data[:, :1]).all(axis=1), data[:, 0], np.nan)
-            row[3:] = fluid.wavenumber(part.points).mean(), fluid.density
+        samples, rows, passing, graded = self._samples, [], [], []
+        for part, (a, b, g) in zip(samples.many_on_walls, self._dense_data, strict=True):
+            fluid, passes = self.fluids[part.fluid], self.walls.conditions[part.label].passes
+            densities = fluid.density_at(part.points)
+            mean = fluid.density if fluid.densities is None else densities.mean()
+            scale = 1 if passes or fluid.densities is None else mean / densities
+            *data, density = uniform_values(np.array([scale * a, b, scale * g, densities]))
+            rows.append([*data, fluid.wavenumber(part.points).mean(), mean])
+            passing.append(passes)
+            graded.append(np.isnan(density))
         lossy = any(np.iscomplex([fluid.k, fluid.density]).any() for fluid in self.fluids)
         lossy |= self.varies and bool(np.iscomplex(self.wavenumber(samples.throughout)).any())
         driven = self.point_sources or self.volume_sources
-        return WallRecord(samples.face_parts, table, not (lossy or driven))
+        outer, inner = np.split(
+            samples.face_parts, [len(self.walls.screens) - len(self.walls.closed)]
+        )
+        return WallRecord(
+            outer[:, 0],
+            inner,
+            np.array(rows, complex),
+            not (lossy or driven),
+            self.varies or self.density_varies,
+            np.array(passing),
+            np.array(graded),
+            self.wall_data,
+        )
 
     @property
     def _dense_data(self) -> list[Array]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop.geometry.sampling.quadrature import SurfaceSamples
+from mqop.model.wall_record import NO_WALL, SEVERAL
 from mqop.model.walls import Walls, probe
 
 # Points on each wall that are tried at every frequency: few, so that a sweep is not slowed.
@@ -30,9 +31,23 @@ class WallPart:
 class Samples:
     """The points of one problem. Each set is made when it is first needed."""
 
-    def __init__(self, walls: Walls, region_fluids: Array) -> None:
+    def __init__(self, walls: Walls, region_fluids: Array, porous: Array) -> None:
+        """`porous` marks the fluids that stand for absorbers."""
         self._walls, self._region_fluids, self._domain = walls, region_fluids, walls.domain
-        self._fluid_count = int(region_fluids.max()) + 1
+        self._fluid_count, self._porous = int(region_fluids.max()) + 1, porous
+
+    def fluids_beside(self, normals: Array, faces: Array) -> Array:
+        """Return the fluid for the condition at each point of a wall.
+
+        Both sides of a screen take the gas in its pores: the first fluid beside it that is no
+        absorber, or else the problem's own.
+        """
+        fluids = self._region_fluids[self._walls.regions(normals, faces)]
+        if (rows := self._walls.screens[faces]).any():
+            beyond = self._region_fluids[self._walls.regions(-normals[rows], faces[rows])]
+            first, second = np.sort([fluids[rows], beyond], axis=0)
+            fluids[rows] = np.where(self._porous[first], second * ~self._porous[second], first)
+        return fluids
 
     @cached_property
     def few_on_walls(self) -> list[WallPart]:
@@ -50,15 +65,15 @@ class Samples:
 
     @cached_property
     def face_parts(self) -> Array:
-        """Each boundary face's index in the lists of parts, or −1 if it has several."""
-        walls = self._walls
-        faces = walls.probes.faces
-        pairs = self._pairs(walls.all_probes, walls.all_labels)
-        indices = np.unique(pairs, return_inverse=True)[1][: len(faces)]
-        parts = np.zeros(faces.max() + 1, np.int32)
-        parts[faces] = indices
-        parts[faces[parts[faces] != indices]] = -1
-        return parts
+        """``(F + S, 2)`` indices in the lists of parts, for the air behind and before each face."""
+        walls, probes = self._walls, self._walls.all_probes
+        indices = np.unique(self._pairs(probes, walls.all_labels), return_inverse=True)[1]
+        count = len(walls.probes.faces)  # the rest are the two sides of walls, one after the other
+        sides = 2 * probes.faces + (2 * np.arange(len(indices)) >= count + len(indices))
+        parts = np.full(2 * len(walls.screens), NO_WALL, np.int32)
+        parts[sides] = indices
+        parts[sides[parts[sides] != indices]] = SEVERAL
+        return parts.reshape(-1, 2)
 
     @cached_property
     def few_inside(self) -> Array:
@@ -84,8 +99,7 @@ class Samples:
         return hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest()
 
     def _pairs(self, probes: SurfaceSamples, labels: Array) -> Array:
-        fluids = self._region_fluids[self._walls.regions(probes.normals, probes.faces)]
-        return labels * self._fluid_count + fluids
+        return labels * self._fluid_count + self.fluids_beside(probes.normals, probes.faces)
 
     def _parts(self, probes: SurfaceSamples, labels: Array, most: int) -> list[WallPart]:
         pairs, parts = self._pairs(probes, labels), []

@@ -11,6 +11,7 @@ from mqop._base.checks import Array, as_points
 from mqop._base.errors import AccuracyWarning, InputError, warn
 from mqop.geometry import Domain
 from mqop.model.means import rule_for
+from mqop.model.power import power
 from mqop.model.wall_record import WallRecord
 from mqop.solvers import SolverResult
 
@@ -104,7 +105,15 @@ class Solution:
         group inside the domain counts with both of its sides.
         """
         rule = rule_for(self.domain, group, self.k, self.field.poles)
-        return (rule.weights @ self.field.values(rule.points)).item()
+        return (rule.weights @ rule.values(self.field)).item()
+
+    def power(self, group: object) -> float:
+        """Return the mean acoustic power that leaves the air through a group of faces, in W.
+
+        `group` is as for `mean`. The power is negative at a wall that drives the sound. For a
+        two-sided wall it is what both sides absorb, without what passes through.
+        """
+        return power(self.domain, group, self.field, self.k, self.frequency, self.walls)
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT converged"
@@ -132,6 +141,12 @@ def as_solutions(solutions: object, caller: str) -> list[Solution]:
     if not given or not all(isinstance(u, Solution) for u in given):
         raise InputError(f"{caller} takes a list of solutions, such as sweep returns.")
     return given
+
+
+def pressures_at(solutions: list[Solution], points: Array) -> Array:
+    """Return the ``(solutions, points)`` values. The points are checked once for each domain."""
+    checked = {id(u.domain): u for u in solutions}.values()
+    return np.array([u(points) if u in checked else u.field.values(points) for u in solutions])
 
 
 def mean_sample(domain: Domain) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from mqop._base.checks import Array, as_positive, as_scalar
 from mqop._base.errors import InputError
+from mqop.geometry.wording import show
 from mqop.model.media import Fluid, material, material_at, positive
 from mqop.model.values import Quantity, Value
 
@@ -25,7 +26,7 @@ class OwnMedium:
     def of(cls, k: object, speed: Value, density: Value) -> "OwnMedium":
         medium = cls(
             material(speed, "speed", may_vary=True),
-            material(density, "density"),
+            material(density, "density", may_vary=True),
             Quantity(k, "k") if callable(k) else None,
         )
         if medium.profile is not None and not medium.profile.of_points:
@@ -69,7 +70,21 @@ class OwnMedium:
             profile = partial(self._scaled, as_scalar(k / largest, "k") if largest else 1.0)
         k = _largest(np.array([as_scalar(k, "k")]))
         frequency = frequency or (k * speed).real / (2 * np.pi)
-        return Fluid(k, frequency, speed, material_at(self.density, frequency), profile)
+        if not self.density.of_points:
+            return Fluid(k, frequency, speed, material_at(self.density, frequency), profile)
+        densities = partial(self._densities, frequency)
+        values = densities(where())
+        place = (values if profile is None else np.abs(profile(where()))).argmax()
+        return Fluid(k, frequency, speed, float(values[place]), profile, densities)
+
+    def _densities(self, frequency: float, points: Array) -> Array:
+        values = self.density.sample(points, frequency=frequency)
+        if (unfit := (values.real <= 0) | (values.imag != 0)).any():
+            raise InputError(
+                f"density is {values[unfit][0]:.4g} at {show(points[unfit][0])}. A density that "
+                "varies with the point must be real and positive throughout the domain."
+            )
+        return values.real
 
     def _from_speed(self, frequency: float, points: Array) -> Array:
         speeds = positive(self.speed.sample(points, frequency=frequency), "speed")

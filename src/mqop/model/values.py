@@ -90,6 +90,10 @@ class Quantity:
             self.of_points = takes_points and _takes_points(value, parameters)
             self.asks = _required((parameters or [])[self.of_points :])
 
+    @property
+    def table(self) -> Table | None:
+        return self.value if isinstance(self.value, Table) else None
+
     @cached_property
     def listed(self) -> Array:
         """The values that are known without calling a function."""

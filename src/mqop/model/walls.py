@@ -40,6 +40,8 @@ class Walls:
         For each condition, whether a, b and g depend on nothing but the fluid beside the wall.
     closed : (S,) bool ndarray
         The inner faces that are two-sided walls.
+    screens : (F + S,) bool ndarray
+        The faces with a condition that `passes` sound. Any other part of them is rigid.
     has_predicates : bool
     probes : SurfaceSamples
         Points on every face of the boundary, and many more if a predicate may cut through faces.
@@ -50,7 +52,11 @@ class Walls:
     """
 
     def __init__(
-        self, domain: Domain, boundary: Condition | Mapping[Any, Condition], k_varies: bool = False
+        self,
+        domain: Domain,
+        boundary: Condition | Mapping[Any, Condition],
+        k_varies: bool = False,
+        density_varies: bool = False,
     ) -> None:
         entries = boundary if isinstance(boundary, Mapping) else {...: boundary}
         self.domain = domain
@@ -75,13 +81,33 @@ class Walls:
         sheets = np.zeros(0, bool) if domain.partition is None else domain.partition.sheets
         self.closed = np.any([sheets, *(mask[self._outer :] for mask in self._masks)], axis=0)
         self._add_rest(entries.get(...), bool(sheets.any()))
-        self.uniform = [condition.is_uniform(k_varies) for condition in self.conditions]
+        self.uniform = [part.is_uniform(k_varies, density_varies) for part in self.conditions]
         self.names = [", ".join(part.name for part in parts) for parts in self._selectors]
 
         self.all_probes = self.with_two_sided(self.probes, self._probe_count)
         check_selectors(domain, self._selectors, self.all_probes)
         self.all_labels = self.labels(self.all_probes.points, self.all_probes.faces)
         self.probe_labels = self.all_labels[: len(self.probes.faces)]
+        self.screens = self._find_screens()
+
+    def _find_screens(self) -> Array:
+        probes, labels = self.all_probes, self.all_labels
+        passes, rigid = np.array([(c.passes, c.is_rigid) for c in self.conditions])[labels].T
+        for row in np.flatnonzero(passes & (probes.faces < self._outer))[:1]:
+            kind = type(self.conditions[labels[row]]).__name__
+            raise InputError(
+                f"{kind} needs a wall with air on both sides, but {self.names[labels[row]]} "
+                f"selects the outer wall at {show(probes.points[row])}. Name a sheet or a group "
+                "inside the domain, or give that wall an Impedance."
+            )
+        screens = np.bincount(probes.faces, passes, self._outer + len(self.closed)) > 0
+        for row in np.flatnonzero(screens[probes.faces] & ~passes & ~rigid)[:1]:
+            raise InputError(
+                f"The face at {show(probes.points[row])} lets sound through in part, so the rest "
+                f"of it must be rigid, but it has the condition for {self.names[labels[row]]}. "
+                "Give the two parts their own faces in the mesh."
+            )
+        return screens
 
     def _add(self, condition: Condition, selectors: list[Selector]) -> None:
         self.conditions.append(condition)
@@ -105,6 +131,12 @@ class Walls:
         if (labels < 0).any():
             raise InputError(describe_gap(self.domain, points[labels < 0], faces[labels < 0]))
         return labels
+
+    def where(self, label: int) -> str:
+        """Return the place of a condition, for messages."""
+        if (name := self.names[label]) != "...":
+            return name
+        return "the other walls" if len(self.names) > 1 else "the walls"
 
     def regions(self, normals: Array, faces: Array) -> Array:
         """Return the region beside each point of a wall, out of which its normal points."""
@@ -136,7 +168,7 @@ class Walls:
     def evaluate(self, label: int, fluid: Fluid, points: Array, normals: Array) -> Array:
         """Return one condition's a, b and g as ``(3, n)``."""
         condition = self.conditions[label]
-        parts = condition.robin(condition.samples(fluid, points, normals), fluid)
+        parts = condition.robin(condition.samples(fluid, points, normals), fluid.at(points))
         table = np.empty((3, len(points)), np.result_type(*parts))
         table[0], table[1], table[2] = parts
         if (empty := ~table[:2].any(axis=0)).any():
@@ -155,9 +187,9 @@ class Walls:
     def face_classes(self) -> Array:
         """``(F + S,)`` ints from 0, equal for faces that all group keys treat alike.
 
-        Faces of the boundary, two-sided walls and open inner faces never share a class.
+        Faces of the boundary, two-sided walls, screens and open inner faces never share a class.
         """
-        classes = np.concatenate([np.zeros(self._outer, int), 1 + self.closed])
+        classes = np.concatenate([np.zeros(self._outer, int), 1 + self.closed]) + self.screens
         for mask in self._masks or [np.array(False)]:
             classes = np.unique(2 * classes + mask, return_inverse=True)[1]
         return classes

@@ -1,4 +1,4 @@
-"""Curves against frequency: the response and the transmission loss of a sweep."""
+"""The curves of a sweep: its response, its transmission loss and its impulse response."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -7,9 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mqop._base.checks import Array, as_choice, as_points
-from mqop.helmholtz import transmission
+from mqop.helmholtz import impulse, transmission
 from mqop.model import Solution
-from mqop.model.solution import as_solutions, mean_sample, root_mean_square, sound_pressure_level
+from mqop.model.solution import (
+    as_solutions,
+    mean_sample,
+    pressures_at,
+    root_mean_square,
+    sound_pressure_level,
+)
 from mqop.plot.canvas import axes_2d
 
 _AXES = {"frequency": "frequency (Hz)", "k": "wavenumber k (rad/m)"}
@@ -50,9 +56,7 @@ def response(
         sample = mean_sample(given[0].domain)
         pressures = np.array([[root_mean_square(u, sample)] for u in given])
     else:
-        # The points are checked against each domain once, and not at each frequency.
-        checked = {id(u.domain): u for u in given}.values()
-        pressures = np.array([u(probes) if u in checked else u.field.values(probes) for u in given])
+        pressures = pressures_at(given, probes)
     abscissae = [getattr(u, against).real for u in given]
     return draw_response(abscissae, pressures, [u.converged for u in given], probes, against, ax)
 
@@ -70,6 +74,30 @@ def transmission_loss(
     return draw_loss([u.frequency for u in given], losses, [u.converged for u in given], ax)
 
 
+def impulse_response(
+    solutions: Iterable[Solution], points: ArrayLike, sample_rate: float = 48000, *, ax: Any = None
+) -> Any:
+    """Draw `mqop.impulse_response` against time, with a curve for each of ``(n, 3)`` points."""
+    times, pressures = impulse.impulse_response(solutions, points, sample_rate)
+    return draw_impulse(times, pressures, as_points(points), ax)
+
+
+def draw_impulse(times: Array, pressures: Array, probes: Array, ax: Any) -> Any:
+    """Draw ``(probes, times)`` pressures."""
+    ax = axes_2d(ax)
+    for curve, label in zip(pressures, _labels(probes), strict=True):
+        ax.plot(times, curve, linewidth=0.8, label=label)
+    ax.set(xlabel="time (s)", ylabel="pressure (Pa)", xlim=(0, times[-1]))
+    ax.grid(alpha=0.3)
+    if len(probes) <= _LONGEST_LEGEND:
+        ax.legend(fontsize="small", loc="upper right")
+    return ax
+
+
+def _labels(probes: Array) -> list[str]:
+    return [f"({x:.4g}, {y:.4g}, {z:.4g}) m" for x, y, z in probes]
+
+
 def draw_response(
     abscissae: ArrayLike,
     pressures: Array,
@@ -79,9 +107,7 @@ def draw_response(
     ax: Any,
 ) -> Any:
     """Draw ``(frequencies, probes)`` pressures. Without `probes` they are the domain's mean."""
-    labels = ["mean square over the domain"]
-    if probes is not None:
-        labels = [f"({x:.4g}, {y:.4g}, {z:.4g}) m" for x, y, z in probes]
+    labels = ["mean square over the domain"] if probes is None else _labels(probes)
     ax = _curves(axes_2d(ax), abscissae, sound_pressure_level(pressures), converged, labels)
     ax.set(xlabel=_AXES[against], ylabel="sound pressure level (dB re 20 µPa)")
     return ax

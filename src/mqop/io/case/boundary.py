@@ -8,7 +8,7 @@ from mqop.geometry import Domain
 from mqop.io.case.entries import Entry
 from mqop.io.case.selectors import read_selection, read_volumes
 from mqop.io.case.values import AXES, NORMALS, Values
-from mqop.model import Medium, Porous, conditions
+from mqop.model import Medium, Porous, conditions, screens
 from mqop.model.conditions import PointSource
 from mqop.model.values import FLUID_NAMES, Value
 
@@ -19,6 +19,8 @@ _CONDITIONS = {
     "impedance": conditions.Impedance,
     "velocity": conditions.Velocity,
     "absorption": conditions.Absorption,
+    "transfer_impedance": screens.TransferImpedance,
+    "perforate": screens.Perforate,
 }
 
 

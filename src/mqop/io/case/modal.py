@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,10 @@ from mqop.io.case.solver import read_mode_options, read_options
 from mqop.io.case.values import Values
 from mqop.io.case.wave import WAVE_KEYS, read_medium
 from mqop.model import Medium
-from mqop.model.conditions import Neumann
+from mqop.model.media import Fluid
+from mqop.model.tuning import OwnMedium
+from mqop.model.undamped import Undamped, notes_on
+from mqop.model.walls import Walls
 
 DEFAULT_TOL = 1e-3
 
@@ -44,13 +48,15 @@ def read_mode_case(path: str | os.PathLike[str]) -> ModeCase:
         medium = read_medium(tables["wave"].table(WAVE_KEYS), values)
         options |= {key: value if callable(value) else value.real for key, value in medium.items()}
     domain, hint = read_geometry(tables["geometry"], values.files)
-    notes = []
+    notes: list[str] = []
     if "boundary" in tables:
         with root.blamed():
             boundary = read_boundary(tables["boundary"], domain, values)
-        options["boundary"] = {key: wall.undamped() or Neumann(0) for key, wall in boundary.items()}
-        if not all(wall.undamped() for wall in boundary.values()):
-            notes.append("Modes are undamped, so the walls that absorb are taken as rigid.")
+            fluid = _at_first_mode(domain, options)
+            options["boundary"] = {
+                k: Undamped(wall, fluid.frequency) for k, wall in boundary.items()
+            }
+            notes += notes_on(Walls(domain, options["boundary"]), fluid)
     if "medium" in tables:
         media = read_media(tables["medium"], domain, values)
         options["media"] = {key: medium for key, medium in media.items() if _is_plain(medium)}
@@ -61,6 +67,14 @@ def read_mode_case(path: str | os.PathLike[str]) -> ModeCase:
             )
     title = str(tables["title"].value) if "title" in tables else ""
     return ModeCase(title, domain, options, tuple(values.files), hint, notes)
+
+
+def _at_first_mode(domain: Domain, options: dict[str, Any]) -> Fluid:
+    """Return the fluid at about the frequency of the lowest mode."""
+    medium = OwnMedium.of(None, options.get("speed", 343.0), options.get("density", 1.204))
+    where = partial(domain.sample_interior, 200, 0)
+    speed = abs(medium.fluid(None, 343.0 / domain.diameter, where).speed)
+    return medium.fluid(None, speed / (2 * domain.diameter), where)
 
 
 def _is_plain(medium: object) -> bool:

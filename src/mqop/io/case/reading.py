@@ -29,7 +29,7 @@ from mqop.model.values import FLUID_NAMES, Quantity
 
 _TABLES = (
     *("title", "geometry", "wave", "boundary", "medium", "source", "probes"),
-    *("output", "transmission_loss", "modes", "exact", "solver"),
+    *("output", "transmission_loss", "impulse_response", "modes", "exact", "solver"),
 )
 
 
@@ -110,7 +110,7 @@ def read_case(path: str | os.PathLike[str]) -> Case:
             domain, boundary=boundary, source=sources, media=media, **tunings[0], **wave.medium
         )
         problems = (first, *(first.at(**tuning) for tuning in tunings[1:]))
-        output = read_output(tables, problems, wave.keyword)
+        output = read_output(tables, problems, wave.keyword, len(probes))
     if exact:
         sample = domain.sample_interior(256, 0)
         for problem in problems:

@@ -54,10 +54,10 @@ def read_wave(entry: Entry, values: Values) -> Wave:
 
 def read_medium(table: dict[str, Entry], values: Values) -> dict[str, Any]:
     """Return those of `speed` and `density` that the table has."""
-    medium = {}
-    for key, variables in (("speed", (*AXES, "frequency")), ("density", ("frequency",))):
+    medium: dict[str, Any] = {}
+    for key in ("speed", "density"):
         if key in table:
-            medium[key] = value = values.read(table[key], variables)
+            medium[key] = value = values.read(table[key], (*AXES, "frequency"))
             if not callable(value) and value.real <= 0:
                 noun = "speed of sound" if key == "speed" else key
                 raise table[key].error(f"the {noun} must be greater than zero.")

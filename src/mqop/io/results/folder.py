@@ -20,8 +20,8 @@ UNFINISHED = "unfinished"
 PREVIOUS = "previous"
 
 _RESULT = re.compile(
-    r"report\.json|(probes|means|transmission_loss)\.csv|field(-\d+)?\.vtu|field\.pvd"
-    r"|(slice|response|transmission_loss)\.png"
+    r"report\.json|(probes|means|powers|transmission_loss)\.csv|field(-\d+)?\.vtu|field\.pvd"
+    r"|(slice|response|transmission_loss|impulse_response)\.png|impulse_response-\d+\.wav"
 )
 _SOLUTION = re.compile(r"k[\d.e+-]+-[0-9a-f]{16}\.npz")
 _PARTIAL = re.compile(r"\.[0-9a-f]{12}\.partial\.\w+")

@@ -33,6 +33,8 @@ class Record:
         Its entry in the report.
     values, means : ndarray
         The pressures at the probes, and over the groups that the case names.
+    powers : list of float
+        Those through the groups that the case names.
     overall : float
         The root-mean-square pressure over the domain, for a sweep that has no probes to plot.
     """
@@ -40,6 +42,7 @@ class Record:
     summary: dict[str, Any]
     values: Array
     means: Array
+    powers: list[float]
     overall: float
 
 
@@ -69,10 +72,11 @@ class Recorder:
             **notes,
         }
         means = np.array([u.mean(group) for group in case.output.means.values()])
+        powers = [u.power(group) for group in case.output.powers.values()]
         if len(case.probes):
-            return Record(summary, u.field.values(case.probes), means, np.nan)
+            return Record(summary, u.field.values(case.probes), means, powers, np.nan)
         overall = root_mean_square(u, self._mean_sample) if len(case.problems) > 1 else np.nan
-        return Record(summary, np.empty(0), means, overall)
+        return Record(summary, np.empty(0), means, powers, overall)
 
     @cached_property
     def _mean_sample(self) -> Array:
@@ -110,7 +114,7 @@ def write_table(path: Path, names: Sequence[str], rows: Iterable[Sequence[Any]])
 
 
 def write_derived(folder: Path, case: Case, records: Sequence[Record]) -> None:
-    """Write the means and the transmission loss, if the case asks for them."""
+    """Write the means, the powers and the transmission loss, if the case asks for them."""
     if case.output.ports:
         names = ["frequency", "k", "transmission_loss", "converged"]
         rows = ([entry.summary[name] for name in names] for entry in records)
@@ -125,6 +129,13 @@ def write_derived(folder: Path, case: Case, records: Sequence[Record]) -> None:
             )
         )
         write_table(folder / "means.csv", names, rows)
+    if case.output.powers:
+        rows = (
+            [s["frequency"], s["k"], group, power, s["converged"]]
+            for s, powers in ((entry.summary, entry.powers) for entry in records)
+            for group, power in zip(case.output.powers, powers, strict=True)
+        )
+        write_table(folder / "powers.csv", ["frequency", "k", "group", "power", "converged"], rows)
 
 
 def write_probes(path: Path, case: Case, records: Sequence[Record]) -> None:

@@ -6,7 +6,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mqop._base.checks import Array
+from mqop._base.errors import InputWarning, warn
 from mqop._base.memory import plan_budget
 from mqop.helmholtz.sweeps import Finished
 from mqop.io.case.reading import Case
@@ -21,6 +24,7 @@ from mqop.io.results.report import (
     write_probes,
     write_report,
 )
+from mqop.io.results.sounds import write_sounds
 from mqop.io.results.vtu import write_collection
 from mqop.model import Solution
 
@@ -90,6 +94,16 @@ class Results:
             self._write_tables(complete=False)
         return entry
 
+    @cached_property
+    def impulses(self) -> Array:
+        """The impulse responses at the probes, once every frequency has been added."""
+        assert self._case.output.impulse is not None
+        spectra = np.array([entry.values for entry in self.records])
+        pressures, doubt = self._case.output.impulse.response(spectra)
+        if doubt:
+            warn(doubt, InputWarning)
+        return pressures
+
     def finish(self) -> dict[str, Any]:
         """Replace any earlier results with these, and return the report."""
         if self._fields and len(self._solutions) > 1:
@@ -97,7 +111,11 @@ class Results:
             written = [self._records[index].summary for index in self._fields]
             files = [(summary[axis], summary["field"]) for summary in written]
             write_collection(self.folder / "field.pvd", files)
-        report = self._write_tables(complete=True)
+        sounds = {}
+        if impulse := self._case.output.impulse:
+            rate = int(impulse.sample_rate)
+            sounds["impulse_response"] = write_sounds(self.folder, self.impulses, rate)
+        report = self._write_tables(complete=True, **sounds)
         publish(self._out, self.folder, set(self._solutions), report["converged"])
         return report
 
@@ -108,9 +126,9 @@ class Results:
         # The mesh stays while the other frequencies are solved, so it leaves them room.
         return field_mesh(self._case.domain, k, (budget.limit - budget.held) / 2)
 
-    def _write_tables(self, *, complete: bool) -> dict[str, Any]:
+    def _write_tables(self, *, complete: bool, **more: Any) -> dict[str, Any]:
         start = time.monotonic()
-        report = summarize(self._case, self.records, self._run, complete, self._warned)
+        report = summarize(self._case, self.records, self._run, complete, self._warned) | more
         write_probes(self.folder / "probes.csv", self._case, self.records)
         write_derived(self.folder, self._case, self.records)
         write_report(self.folder / REPORT, report)

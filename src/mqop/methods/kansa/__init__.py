@@ -6,7 +6,7 @@ system that is never stored (Kansa, 1990). `square` solves it for N = M, as El G
 Lachhab and Ouazar do. `solve` takes N several times M and least squares, which also resolves waves.
 """
 
-from mqop.methods.interface import Answer, Request
+from mqop.methods.interface import DENSITY_VARIES, Answer, Request
 from mqop.methods.kansa.lattice import DIVIDED
 from mqop.methods.kansa.layout import Multiquadrics, first_count
 from mqop.methods.least_squares.planning import search_seconds
@@ -24,6 +24,8 @@ def obstacle(request: Request) -> str:
     problem = request.problem
     if problem.divided:
         return DIVIDED
+    if problem.density_varies:
+        return DENSITY_VARIES
     if problem.varies and problem.point_sources:
         return (
             "Where k varies, multiquadrics take a point source only on a lattice, which needs a "

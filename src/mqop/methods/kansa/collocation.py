@@ -14,6 +14,7 @@ from mqop.geometry.sampling.thinning import spread
 from mqop.geometry.search.kd_tree import spacing as gaps
 from mqop.geometry.vectors import norm, unit
 from mqop.geometry.wording import show
+from mqop.methods.interface import DENSITY_VARIES
 from mqop.methods.kansa.lattice.collocation import collocate_on_lattice
 from mqop.methods.kansa.shape import default_epsilon
 from mqop.methods.least_squares.equations import in_chunks
@@ -198,6 +199,8 @@ def _check(problem: Helmholtz, nodes: Nodes | None, subtract_sources: bool) -> N
             "The field jumps or bends across this problem's sheets or media, and one set of smooth "
             "multiquadrics cannot follow that. Use solve, which divides the domain into patches."
         )
+    if problem.density_varies:
+        raise InputError(f"{DENSITY_VARIES} Use solve, which picks them.")
     if problem.point_sources and not subtract_sources:
         raise InputError(
             "Multiquadrics cannot represent the singular field of a point source. Use solve, or "

@@ -7,7 +7,7 @@ and Aleksidze, 1964; Barnett and Betcke, 2008). A volume source adds the multiqu
 particular solution, and nodes inside.
 """
 
-from mqop.methods.interface import Answer, Request
+from mqop.methods.interface import DENSITY_VARIES, Answer, Request
 from mqop.methods.least_squares.particular import first_count
 from mqop.methods.least_squares.planning import search_seconds
 from mqop.methods.least_squares.search import search
@@ -23,6 +23,8 @@ def obstacle(request: Request) -> str:
             "The field jumps or bends across this problem's sheets or media, which sources outside "
             "the domain cannot follow."
         )
+    if request.problem.density_varies:
+        return DENSITY_VARIES
     if request.problem.varies:
         return "A fundamental solution is known only for a wavenumber that is the same everywhere."
     return ""

@@ -7,6 +7,8 @@ equations (`galerkin`) are block-sparse and complex symmetric, and are factorize
 `loop.adapt`, which solves, estimates, marks and refines until one of the three `goals` is met.
 """
 
+import math
+
 from mqop.methods.interface import Request
 from mqop.methods.patches.goals.band import solve_band
 from mqop.methods.patches.goals.frequency import solve
@@ -32,4 +34,4 @@ def cost(request: Request) -> float:
 
 def band_cost(request: Request, count: int) -> float:
     """A band costs about three single solves, and a fiftieth of one for each frequency."""
-    return (3 + count / 50) * cost(request)
+    return (3 + count / 50) * cost(request) if request.problem.density_is_steady else math.inf

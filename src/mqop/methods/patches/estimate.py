@@ -8,7 +8,7 @@ method (Becker and Rannacher, 2001). It counts what a resonance does, since z gr
     ‖e‖/‖u‖ ≈ (C·Σ_P (η_P(u)·η_P(z) + δ_P + λ_P) + φ(u)·φ(z)) / (‖u‖·(1 − θ − 3θ²/2)) + ε.
 
 C   is `MARGIN`.
-δ   is what the polynomials miss of f and of a varying k², tested with z.
+δ   is what the polynomials miss of f and of a varying k² and density, tested with z.
 λ   adds, in quadrature, the error ℓ that stays beside the faces and excites no mode.
 φ²  is the energy that flat facets on a curved wall add.
 θ   is the error in the k² of the nearest mode, over that mode's distance. The term in θ² allows
@@ -103,7 +103,7 @@ def assess(
     own, duals = found.energies[0], found.energies[1:3]
     both = np.sqrt(own * duals)
     if equations.source is not None or equations.varies:
-        both += _missed_inside(equations, x, fields[..., 1:3]) / MARGIN
+        both += missed_inside(equations, x, fields[..., 1:3]) / MARGIN
     worse = both.sum(axis=1).argmax(axis=0)
     parts = np.where(worse, both[1], both[0])
     parts += found.local / np.hypot(parts.sum(axis=0), np.sqrt(found.local.sum(axis=0))).clip(_TINY)
@@ -191,20 +191,21 @@ def facet_energies(system: System, fields: Array) -> Array:
     slopes = sum(
         part[1] * normal[:, None] for part, normal in zip(gradients, some.normals.T, strict=True)
     )
+    weights = weights * system.profile.means[some.patches]
     energies = (weights * turns * facets.sags[some.parts] / 12) @ squares
     energies += (weights * turns**2 / 12) @ np.abs(slopes * gradients[0][0])
     return energies.reshape(fields.shape[1:]).T
 
 
-def _missed_inside(equations: Equations, x: Array, duals: Array) -> Array:
-    """Return δ for both duals, as a ``(2, P, c)`` array."""
+def missed_inside(equations: Equations, x: Array, duals: Array, scales: Array | int = 1) -> Array:
+    """Return δ for ``(N, c, m)`` duals, as an ``(m, P, c)`` array. `scales` multiply each k²."""
     system = equations.system
     volume, space = system.volume, system.space
     missed = np.zeros((len(system.patches), x.shape[1]))
     if equations.source is not None:
         missed += volume.norms(volume.project(equations.source)[1])
     if equations.varies:
-        rest = volume.project(equations.squared_wavenumbers)[1]
+        rest = scales * volume.project(equations.masses)[1]
         missed += volume.norms(rest * space.evaluate(x, volume.owners, volume.points)[0])
     squares = np.abs(duals.transpose(2, 0, 1)) ** 2
     whole, top = (
@@ -212,7 +213,24 @@ def _missed_inside(equations: Equations, x: Array, duals: Array) -> Array:
         for part in (squares, squares * system.top[:, None])
     )
     # What is missed is nearly orthogonal to the polynomials, and meets only the rest of the dual.
-    return missed * (_ALIASING * whole / np.sqrt(volume.counts)[:, None] + top / 2)
+    noise = _ALIASING / np.sqrt(volume.counts)[:, None]
+    missed = missed * (noise * whole + top / 2)
+    if system.profile.varies:
+        # Where the density jumps, so does the gradient, which adds a term of the second order.
+        fields = np.concatenate([x[..., None], duals, duals * system.top[:, None, None]], axis=2)
+        own, whole, top = np.split(_gradient_norms(system, fields), [1, 1 + duals.shape[2]])
+        misses, means = system.profile.misses[:, None], system.profile.means[:, None]
+        missed += misses * own * ((noise + misses / means) * whole + top / 2)
+    return missed
+
+
+def _gradient_norms(system: System, fields: Array) -> Array:
+    """Return the ``(m, P, c)`` 2-norms of the gradients of ``(N, c, m)`` fields."""
+    flat, squares = fields.reshape(len(fields), -1), []
+    for index, basis in enumerate(system.patches.bases):
+        own = flat[system.space.unknowns(index)]
+        squares.append(np.abs(np.sum(own.conj() * (basis.stiffness @ own), axis=0)))
+    return np.sqrt(squares).reshape(-1, *fields.shape[1:]).transpose(2, 0, 1)
 
 
 def unit_columns(columns: Array) -> Array:

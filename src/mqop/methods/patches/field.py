@@ -91,6 +91,14 @@ class PatchField:
     def gradient(self, points: Array) -> Array:
         return self._evaluate(points, list(np.eye(3)))
 
+    def beside(self, points: Array, normals: Array, curved: Array, slopes: bool) -> Array:
+        """Return the field or its slope on the side of a wall that lies behind the normals.
+
+        A point on a `curved` wall may lie on either side of the facet that stands for it.
+        """
+        places = points - self.shapes.locator.skin * curved[:, None] * normals
+        return self._evaluate(points, [normals if slopes else None], places)[:, 0]
+
     def to_arrays(self) -> dict[str, Array]:
         whole = self._weights_in(np.arange(len(self.shapes.space.degrees)))
         alone = PatchField(replace(self.shapes, vectors=whole), np.ones(1), self.waves)
@@ -100,15 +108,21 @@ class PatchField:
         """Return the arrays that other fields on the same shapes do not share."""
         return {"weights": self.weights, "waves": self.waves}
 
-    def _evaluate(self, points: Array, directions: list[Array | None]) -> Array:
+    def _evaluate(
+        self, points: Array, directions: list[Array | None], places: Array | None = None
+    ) -> Array:
+        """Each point takes the polynomial of the patch that holds it, or that holds its place."""
         shapes, dtype = self.shapes, np.result_type(self.shapes.vectors, self.weights, self.waves)
         result = np.empty((len(points), len(directions)), dtype)
         for start in range(0, len(points), _CHUNK):
-            some = np.ascontiguousarray(points[start : start + _CHUNK])
-            owners = shapes.locate(some)
+            rows = slice(start, start + _CHUNK)
+            some = np.ascontiguousarray(points[rows])
+            owners = shapes.locate(some if places is None else places[rows])
             x = self._weights_in(np.unique(owners))
-            for column, direction in zip(result[start : start + _CHUNK].T, directions, strict=True):
-                along = None if direction is None else np.tile(direction, (len(some), 1))
+            for column, direction in zip(result[rows].T, directions, strict=True):
+                along = (
+                    None if direction is None else np.broadcast_to(direction, points.shape)[rows]
+                )
                 column[:] = shapes.space.evaluate(x, owners, some, along)[-1, :, 0]
                 known = shapes.poles.field(
                     self.waves[..., None], owners, some, some if along is None else along

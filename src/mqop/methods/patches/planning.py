@@ -20,9 +20,10 @@ _PER_WAVELENGTH, _FILL = 100, 50
 def round_bytes(patches: Decomposition, precision: np.dtype, vectors: int) -> float:
     """Return what a round takes, with a factor of this precision and so many complex fields."""
     sizes = patches.sizes
-    pairs = np.unique(np.sort(patches.interfaces.sides, axis=1) @ [len(sizes), 1])
+    pairs = np.unique(np.sort(patches.neighbours, axis=1) @ [len(sizes), 1])
     blocks = sizes[pairs // len(sizes)] @ sizes[pairs % len(sizes)] + _OWN_BLOCKS * (sizes @ sizes)
     polygons = len(patches.polygons) + 3 * len(patches.interfaces.polygons)
+    polygons += 6 * len(patches.screens.polygons)
     factor = precision.itemsize * patches.plan.entries
     return _SLACK * (factor + 8 * blocks + 16 * vectors * sizes.sum() + _PER_POLYGON * polygons)
 

@@ -6,7 +6,7 @@ memory. `collocation` hands the same system to the caller's own solver.
 """
 
 from mqop._base.threads import serial_blas
-from mqop.methods.interface import Answer, Request
+from mqop.methods.interface import DENSITY_VARIES, Answer, Request
 from mqop.methods.kansa.lattice.planning import likely_seconds
 from mqop.methods.kansa.lattice.search import search
 
@@ -23,6 +23,8 @@ def obstacle(request: Request) -> str:
     """Return why a lattice does not apply, or nothing."""
     if request.problem.domain.surface is None or request.nodes is not None:
         return "A lattice of multiquadrics takes its own nodes, from a closed surface."
+    if request.problem.density_varies:
+        return DENSITY_VARIES
     return DIVIDED if request.problem.divided else ""
 
 

@@ -50,9 +50,13 @@ def couple(constants: Array, mobilities: Array) -> Coupling:
 
 
 def stiffness_matrix(
-    space: Space, bases: list[LocalBasis], interfaces: Interfaces, coupling: Coupling, inside: Array
+    space: Space, bases: list[LocalBasis], interfaces: Interfaces, coupling: Coupling, scales: Array
 ) -> BlockMatrix:
-    """Return the terms that are proportional to 1/ρ in the patches that `inside` marks."""
+    """Return the terms that are proportional to 1/ρ, which is `scales` in each patch.
+
+    The penalties are taken as they are, on the sides whose scale is not zero.
+    """
+    inside = scales != 0
     (used,) = np.nonzero(inside[interfaces.sides].any(axis=1))
     sides, count = interfaces.sides[used], len(bases)
     own = np.union1d(np.flatnonzero(inside), sides)
@@ -62,7 +66,7 @@ def stiffness_matrix(
     diagonal = np.zeros(count, np.int64)
     diagonal[own] = blocks[: len(own)]
     for patch in np.flatnonzero(inside).tolist():
-        matrix.block(diagonal[patch])[:] = bases[patch].stiffness
+        matrix.block(diagonal[patch])[:] = scales[patch] * bases[patch].stiffness
 
     pieces, degrees = interfaces.polygons, space.degrees[sides].max(axis=1)
     charts, moments = np.empty((len(used), 4, 3)), np.empty((len(used), len(PLANE_POWERS)))
@@ -73,7 +77,7 @@ def stiffness_matrix(
     ranges = np.searchsorted(sides.ravel()[order], np.arange(count + 1))
     transforms = np.concatenate([basis.transform.ravel() for basis in bases])
     starts = np.concatenate([[0], np.cumsum(space.sizes * space.plain.sizes)])
-    means, penalties = (part[used] * inside[sides] for part in coupling)
+    means, penalties = coupling[0][used] * scales[sides], coupling[1][used] * inside[sides]
     in_parallel(
         _add_interfaces,
         count,

@@ -1,16 +1,17 @@
 """A set of patches with their degrees, and how they adjoin."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop.geometry.vectors import norm
+from mqop.geometry.vectors import dot, norm
 from mqop.methods.patches.cutting.location import Locator, locator_for
 from mqop.methods.patches.cutting.patch import Patch
 from mqop.methods.patches.cutting.polygons import NONE, join
 from mqop.methods.patches.galerkin.basis import LocalBasis, trace_spans
-from mqop.methods.patches.galerkin.interfaces import find_interfaces
+from mqop.methods.patches.galerkin.interfaces import Interfaces, find_interfaces
 from mqop.methods.patches.galerkin.monomials import Degrees, chosen
 from mqop.methods.patches.galerkin.setting import Setting
 from mqop.methods.patches.galerkin.space import Space
@@ -27,6 +28,11 @@ class Decomposition:
     ----------
     polygons, owners
         The polygons of all patches, and the patch of each.
+    interfaces, screens : Interfaces
+        Where patches touch, and where they face each other across a wall that lets sound through.
+        One patch may hold both sides of such a wall.
+    neighbours : (e, 2) ndarray
+        The pairs of patches that either joins.
     plan
         The order of elimination, from which the memory of a solve follows.
     """
@@ -39,12 +45,25 @@ class Decomposition:
         self.owners = np.repeat(np.arange(len(patches)), [len(p.polygons) for p in patches])
         self.interfaces = find_interfaces(self.polygons, self.owners, setting.facets.tolerance)
         self.sizes = np.array([len(chosen(some)[0]) for some in degrees])
-        sides, walls = self.interfaces.sides, self.polygons.links == NONE
+        self.screens, walls = self._find_screens(), self.polygons.links == NONE
+        sides = np.concatenate([self.interfaces.sides, self.screens.sides])
+        self.neighbours = sides = sides[sides[:, 0] != sides[:, 1]]
         lossy = setting.lossy_fluids[self.fluids]
         lossy[sides[lossy[sides].any(axis=1)]] = True
         lossy[self.owners[walls & setting.lossy[self.polygons.facets]]] = True
         self.plan = plan_elimination(self.sizes, sides[:, 0], sides[:, 1], lossy, setting.steps)
         self._spans = np.array([patch.spans for patch in patches])
+
+    def _find_screens(self) -> Interfaces:
+        polygons, facets = self.polygons, self.setting.facets
+        is_back = dot(polygons.normals, facets.planes[polygons.facets, :3]) < 0
+        links = np.where(self.on_screens, 2 * polygons.facets + is_back, NONE)
+        return find_interfaces(replace(polygons, links=links), self.owners, facets.tolerance)
+
+    @property
+    def on_screens(self) -> Array:
+        """Marks the polygons that let sound through."""
+        return (self.polygons.facets != NONE) & self.setting.screens[self.polygons.facets]
 
     def __len__(self) -> int:
         return len(self.patches)

@@ -2,7 +2,7 @@
 
 The sums run over the fluids. C comes from the walls' ``a·u + b·∂u/∂n = g``, which enters as a
 natural condition, or, where |a/b| is large, by Nitsche's method in the form of Juntunen and
-Stenberg (2009).
+Stenberg (2009). A screen is such a wall for the patch on one side, with the jump across it for u.
 """
 
 from collections.abc import Sequence
@@ -34,38 +34,59 @@ class Equations:
     waves : (2, S, c) ndarray
         The wavenumbers and strengths of the point sources.
     walls : (3, n, c) ndarray
-        The a, b and g at the loaded points, for the field less its known part.
+        The a, b and g at the loaded points, for the field less its known part. On a screen they
+        are those of ``a·(u − u') + b·∂u/∂n = g``.
+    across : (3, m, c) ndarray
+        At the points on screens: 1/ρ on their own side and beyond, and the jump in the known flux.
     jumps : (2, n, c) ndarray
         The jumps of that known part, in value and in flux, at the jumping points.
     """
 
     def __init__(self, system: System, problems: Sequence[Helmholtz]) -> None:
         self.system, self.problems, fluids = system, problems, system.patches.fluids
-        self.varies = problems[0].varies
+        self.varies = problems[0].varies or system.profile.varies
         self.mobility = _each([mobilities(problem) for problem in problems])
         self.wavenumbers = _each([[fluid.k for fluid in problem.fluids] for problem in problems])
         self.waves = _each([source_waves(problem, fluids[system.homes]) for problem in problems])
 
         walls, (samples, index) = system.loaded, system.wall_samples
         a, b, g = _each([problem.coefficients(*samples) for problem in problems])[:, index]
+        (fitted, true), rows = system.wall_scales, system.crossing
+        screens = walls[rows]
+        own, other = (
+            self._mobility_at(side, screens.points) for side in (screens.patches, screens.beyond)
+        )
+        if system.profile.varies:  # the wall prescribes the true flux
+            a, g = a * (true / fitted), g * (true / fitted)
+        if len(rows):
+            a = a.astype(complex)
+            a[rows] *= [problem.density for problem in problems] / (own * (true / fitted)[rows])
+        leak = np.zeros(own.shape)
         if len(system.homes):
             known = system.poles.field(self.waves, walls.patches, walls.points, walls.normals)
-            g = g - a * known[0] - b * known[1]
-        self.walls = a, b, g
+            beyond = system.poles.field(self.waves, screens.beyond, screens.points, screens.normals)
+            known[0, rows] -= beyond[0]
+            g, leak = g - a * known[0] - b * known[1], own * known[1, rows] - other * beyond[1]
+        self.walls, self.across = (a, b, g), np.array([own, other, leak])
         faces = system.jumping
         behind, before = (
             system.poles.field(self.waves, side, faces.points, faces.normals)
             for side in faces.patches.T
         )
-        first, second = self.mobility[fluids[faces.patches.T]]
+        first, second = (self._mobility_at(side, faces.points) for side in faces.patches.T)
         self.jumps = np.array([behind[0] - before[0], first * behind[1] - second * before[1]])
+
+    def _mobility_at(self, owners: Array, points: Array) -> Array:
+        scales = self.system.profile.at(owners, points)
+        return self.mobility[self.system.patches.fluids[owners]] * scales[:, None]
 
     @cached_property
     def _wall_factors(self) -> tuple[Array, Array]:
         """What multiplies a wall's equation, tested with φ and with ∂φ/∂n."""
         system, (a, b, _), walls = self.system, self.walls, self.system.loaded
-        penalties = system.penalties[:, None]
-        factor = self.mobility[system.patches.fluids[walls.patches]] * walls.weights[:, None]
+        scales = system.wall_scales[0]
+        penalties, areas = system.penalties[:, None] / scales, walls.weights * system.leading
+        factor = self.mobility[system.patches.fluids[walls.patches]] * (scales * areas[:, None])
         soft = system.patches.setting.soft[walls.parts, None] | (b == 0)
         if not soft.any():
             return factor / b, np.zeros(factor.shape)
@@ -96,6 +117,11 @@ class Equations:
         squares[own] = values
         return squares
 
+    @property
+    def masses(self) -> Array:
+        """The same over the density."""
+        return self.squared_wavenumbers * self.system.volume_scales
+
     def stiffness(self) -> Terms:
         """Return the terms of the first problem's ``Σ K/ρ + C``."""
         system = self.system
@@ -106,7 +132,7 @@ class Equations:
         """Return the first problem's ``Σ k²M/ρ``."""
         terms: Terms = []
         if self.varies:
-            squares = self.system.volume.project(self.squared_wavenumbers[:, :1])[0][:, 0]
+            squares = self.system.volume.project(self.masses[:, :1])[0][:, 0]
             terms = [(unit, self.system.volume.mass(part)) for unit, part in _real_parts(squares)]
         return BlockSum(terms, self.mass_factors[self.system.unknown_fluids, 0])
 
@@ -135,7 +161,11 @@ class Equations:
                 for factor in (1, k**2)
             )
             values = values + scaled - squares * known
-        return values * self.mobility[fluids[owners]]
+        values = values * self.mobility[fluids[owners]] * system.volume_scales
+        if differs and system.profile.varies:
+            slopes = system.profile.gradient(owners, points)
+            values = values - system.poles.field(self.waves, owners, points, slopes)[1]
+        return values
 
     def loads(self) -> Array:
         """Return the ``(N, c)`` right-hand sides."""
@@ -144,14 +174,20 @@ class Equations:
         (used,) = np.nonzero(weights.any(axis=(0, 2)))
         walls, faces = walls[used], system.jumping
         loads = space.load(walls.patches, walls.points, walls.normals, weights[:, used])
+        if len(rows := system.crossing) and len(system.homes):
+            screens, weights = system.loaded[rows], weights[:, rows]
+            leaks = self.across[2] * (screens.weights * system.leading[rows])[:, None]
+            weights = np.array([-weights[0] - leaks, 0 * leaks])
+            loads = loads + space.load(screens.beyond, screens.points, screens.normals, weights)
         if len(faces):
             value, flux = self.jumps * faces.weights[:, None]
             mobility = self.mobility[system.patches.fluids[faces.patches.T]]
             means, penalties = (part[faces.parts].T[..., None] for part in system.coupling)
             pull = (penalties * mobility).sum(axis=0) * value
             for side, sign in enumerate((-1, 1)):
-                parts = [sign * pull - means[1 - side] * flux, means[side] * mobility[side] * value]
                 owners = faces.patches[:, side]
+                slope = means[side] * self._mobility_at(owners, faces.points) * value
+                parts = [sign * pull - means[1 - side] * flux, slope]
                 loads = loads + space.load(owners, faces.points, faces.normals, np.array(parts))
         if self.source is not None:
             loads = loads - system.volume.project(self.source)[0]

@@ -37,7 +37,7 @@ def on_interfaces(
 ) -> None:
     """Sum the energy that it takes to close the jumps, between two half-spaces."""
     starts, points, normals, weights, sides, springs, reaches = rule
-    slots, jumps, driven = data
+    slots, jumps, driven, scales = data
     for face in range(start, stop):
         a, b = sides[face, 0], sides[face, 1]
         for first in range(starts[face], starts[face + 1], _CHUNK):
@@ -46,12 +46,13 @@ def on_interfaces(
             v, dv, _ = _traces(polynomials, b, points[first:end], normals[first:end])
             for i in range(end - first):
                 slot = slots[first + i]
+                s, t = (scales[first + i, 0], scales[first + i, 1]) if len(scales) else (1.0, 1.0)
                 for c in range(sums.shape[1]):
                     weight = weights[first + i] * springs[face, c]
                     for m in range(len(driven)):
                         j = c * len(driven) + m
                         value = u[i, j] - v[i, j]
-                        flux = mobility[a, c] * du[i, j] - mobility[b, c] * dv[i, j]
+                        flux = s * mobility[a, c] * du[i, j] - t * mobility[b, c] * dv[i, j]
                         if slot >= 0 and driven[m]:
                             value, flux = value + jumps[0, slot, c], flux + jumps[1, slot, c]
                         square = weights[first + i] * reaches[face, c] * _square(flux)
@@ -78,7 +79,7 @@ def on_walls(
     is summed over cells of the patch, and for each side of a thin wall on its own.
     """
     starts, points, normals, weights, lengths, ripples = rule
-    slots, walls, driven = data
+    slots, walls, driven, crossings, beyond = data
     columns = sums.shape[1] * len(driven)
     nets, cells = empty((6 * _CELLS**3, columns), np.complex128), zeros((6 * _CELLS**3, 2))
     for patch in range(start, stop):
@@ -95,14 +96,17 @@ def on_walls(
                     cells[cell, 0] += weights[at] + 1e-300
                     cells[cell, 1] += weights[at] * (length - reach)
                 for c in range(sums.shape[1]):
-                    a, b, g = 0j, 1 + 0j, 0j
+                    a, b, g, scale, crossing = 0j, 1 + 0j, 0j, 1.0, -1
                     if slot >= 0:
                         a, b, g = walls[0, slot, c], walls[1, slot, c], walls[2, slot, c]
                         scale = 1 / (np.sqrt(_square(a)) * length + np.sqrt(_square(b)))
                         a, b, g = a * scale, b * scale, g * scale
+                        crossing = crossings[slot]
                     for m in range(len(driven)):
                         j = c * len(driven) + m
                         miss = a * u[i, j] + b * du[i, j] - (g if driven[m] else 0j)
+                        if crossing >= 0:
+                            miss -= scale * beyond[crossing, j]
                         square = weights[at] * reach * _square(miss)
                         sums[patch, c, m] += square
                         if cell >= 0:

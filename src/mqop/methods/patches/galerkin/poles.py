@@ -138,6 +138,7 @@ def _with_images(patches: Decomposition, position: Array, near: Array) -> tuple[
     gaps = _gaps(walls, position)
     depths = dot(walls.points[walls.starts[:-1]] - position, walls.normals)
     facing = gaps < _FACING * depths
+    facing &= ~setting.screens[walls.facets]
     (close,) = np.nonzero(facing & (gaps < _MIRRORED * patches.lengths[owners]))
     mirrors: list[int] = []
     for wall in close[np.argsort(gaps[close])].tolist():

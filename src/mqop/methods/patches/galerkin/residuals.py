@@ -56,17 +56,19 @@ def residuals(equations: Equations, fields: Array, driven: Array) -> Residuals:
     lengths = np.maximum(lengths, _PANEL * system.intruding_widths)
     starts = np.searchsorted(walls.patches, np.arange(count + 1))
     rule: tuple[Array, ...] = (starts, walls.points, walls.normals, walls.weights, lengths, ripples)
-    data = (system.loaded_slots, np.array(equations.walls, complex), driven)
+    conditions, crossings, beyond = _with_screens(equations, weights.view(complex), len(driven))
+    data: tuple[Array, ...] = (system.loaded_slots, conditions, driven, crossings, beyond)
     energies, local = np.zeros((count, *shape)), np.zeros((count, shape[0]))
     spots = np.empty((len(walls), shape[0]))
     cost = (100 + 20 * fields[0].size) * len(walls) / count
     in_parallel(on_walls, count, cost, polynomials, rule, data, energies, local, spots)
-    energies *= np.abs(mobility)[..., None]
+    moduli = np.abs(mobility) * system.profile.means[:, None]
+    energies *= moduli[..., None]
     local *= _BESIDE
 
     sides, normals = patches.interfaces.sides, patches.interfaces.normals
     lengths = patches.resolved_lengths(sides, normals[:, None])
-    mobilities = np.abs(mobility[sides])
+    mobilities = moduli[sides]
     gives = lengths[..., None] / mobilities
     starts = np.searchsorted(faces.parts, np.arange(len(sides) + 1))
     # A jump in flux is taken up by the thinner side. But a slab cannot take up what it does not
@@ -77,7 +79,7 @@ def residuals(equations: Equations, fields: Array, driven: Array) -> Residuals:
     reaches = gives.prod(axis=1) / gives.sum(axis=1) + slabs.sum(axis=1)
     springs = _JUMPS / gives.sum(axis=1)
     rule = (starts, faces.points, faces.normals, faces.weights, sides, springs, reaches)
-    data = (system.jumping_slots, equations.jumps.astype(complex), driven)
+    data = (system.jumping_slots, equations.jumps.astype(complex), driven, system.interface_scales)
     sums, between = np.zeros((len(sides), *shape)), np.empty((len(faces), shape[0]))
     cost = (200 + 40 * fields[0].size) * len(faces) / max(len(sides), 1)
     in_parallel(on_interfaces, len(sides), cost, polynomials, rule, data, mobility, sums, between)
@@ -85,7 +87,7 @@ def residuals(equations: Equations, fields: Array, driven: Array) -> Residuals:
     blames += (slabs - blames * slabs.sum(axis=1, keepdims=True)) / reaches[:, None]
     np.add.at(energies, sides, blames[..., None] * sums[:, None])
     np.add.at(local, sides, blames * sums[:, None, :, 0] * lengths[..., None] * gives)
-    spots *= np.abs(mobility)[walls.patches]
+    spots *= moduli[walls.patches]
     return Residuals(
         energies.transpose(2, 0, 1),
         local * (space.degrees[:, None] + 1),
@@ -93,3 +95,24 @@ def residuals(equations: Equations, fields: Array, driven: Array) -> Residuals:
         np.concatenate([walls.patches, *faces.patches.T]),
         np.concatenate([spots, *(between * blames[faces.parts, side] for side in (0, 1))]),
     )
+
+
+def _with_screens(equations: Equations, weights: Array, count: int) -> tuple[Array, Array, Array]:
+    """Return the walls' a, b and g, each loaded point's index among those on screens or −1, and
+    what the `count` fields beyond a screen add to g. `weights` are those of their monomials.
+
+    To a screen's condition is added the jump in the flux, times the length that the far side
+    resolves. Where the screen is transparent, its two sides then sum to an interface's energy.
+    """
+    system, rows = equations.system, equations.system.crossing
+    conditions, crossings = np.array(equations.walls, complex), np.full(len(system.loaded), -1)
+    crossings[rows], screens = np.arange(len(rows)), system.loaded[rows]
+    if not len(rows):
+        return conditions, crossings, np.empty((0, 0), complex)
+    (a, b, g), (own, other, leak) = conditions[:, rows], equations.across
+    lengths = system.patches.resolved_lengths(screens.beyond, screens.normals)[:, None]
+    share = lengths * np.abs(a * own / other) * np.exp(1j * np.angle(np.where(b == 0, a, b)))
+    conditions[1:, rows] = b + share, g - share * leak / own
+    traces = system.space.plain.evaluate(weights, screens.beyond, screens.points, screens.normals)
+    factors = np.array([a, share * other / own]).repeat(count, axis=2)
+    return conditions, crossings, (factors * traces).sum(axis=0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop.geometry.vectors import norm
-from mqop.methods.patches.cutting.polygons import NONE, Polygons
+from mqop.methods.patches.cutting.polygons import NONE, Polygons, join
 from mqop.methods.patches.galerkin.decomposition import Decomposition
 from mqop.methods.patches.galerkin.poles import Poles
 from mqop.methods.patches.galerkin.quadrature import (
@@ -34,6 +34,8 @@ class SurfaceRule:
         The patch behind each point of a wall, or those on both sides of an interface.
     parts : (n,) ndarray
         The facet or the interface that holds each point.
+    beyond : (n,) ndarray
+        The patch on the other side of a screen, or `NONE`.
     """
 
     points: Array
@@ -41,6 +43,7 @@ class SurfaceRule:
     normals: Array
     patches: Array
     parts: Array
+    beyond: Array
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -51,9 +54,7 @@ class SurfaceRule:
 
 def wall_rule(patches: Decomposition, poles: Poles) -> tuple[SurfaceRule, float]:
     """Return the rule on the walls, and the relative error that jumps in their data leave in it."""
-    setting = patches.setting
-    (rows,) = np.nonzero(patches.polygons.links == NONE)
-    walls, owners = patches.polygons[rows], patches.owners[rows]
+    setting, (walls, owners, beyond) = patches.setting, _walls(patches)
     cells, leftover = cells_of(walls), 0.0
     varied = setting.varied[walls.facets]
     if varied.any():
@@ -70,16 +71,36 @@ def wall_rule(patches: Decomposition, poles: Poles) -> tuple[SurfaceRule, float]
         some = split_while(cells[varied[cells.polygons]], too_long)
         some, leftover = follow_data(some, data, _DATA_SHARE * setting.tol)
         cells = cells[~varied[cells.polygons]] + some
-    near = poles.anywhere[owners]
-    cells, orders = _orders(
-        patches, poles, cells, owners[:, None], near, setting.active[walls.facets]
-    )
+    sides = np.column_stack([owners, np.where(beyond == NONE, owners, beyond)])
+    sides = sides[:, : 1 + setting.screens.any()]
+    near = poles.anywhere[sides].any(axis=1)
+    cells, orders = _orders(patches, poles, cells, sides, near, setting.active[walls.facets])
     orders[varied[cells.polygons]] = orders[varied[cells.polygons]].clip(setting.digits / 2 + 2)
     points, weights, polygons = cells.rule(orders)
-    rule = SurfaceRule(
-        points, weights, walls.normals[polygons], owners[polygons], walls.facets[polygons]
+    parts = (part[polygons] for part in (walls.normals, owners, walls.facets, beyond))
+    return SurfaceRule(points, weights, *parts), leftover
+
+
+def _walls(patches: Decomposition) -> tuple[Polygons, Array, Array]:
+    """Return the walls by patch, with the patch behind each and that beyond it.
+
+    A screen is divided wherever the patch on either side changes.
+    """
+    (rows,) = np.nonzero((patches.polygons.links == NONE) & ~patches.on_screens)
+    pieces, (first, second) = (
+        patches.screens.polygons,
+        patches.screens.sides[patches.screens.owners].T,
     )
-    return rule, leftover
+    owners = np.concatenate([patches.owners[rows], first, second])
+    beyond, order = (
+        np.concatenate([np.full(len(rows), NONE), second, first]),
+        owners.argsort(kind="stable"),
+    )
+    return (
+        join([patches.polygons[rows], pieces, pieces.reverse()])[order],
+        owners[order],
+        beyond[order],
+    )
 
 
 def interface_rule(patches: Decomposition, poles: Poles) -> tuple[SurfaceRule, Array]:
@@ -88,13 +109,22 @@ def interface_rule(patches: Decomposition, poles: Poles) -> tuple[SurfaceRule, A
     owners, sides = faces.owners, faces.sides
     jumps = (poles.near[:, sides[:, 0]] != poles.near[:, sides[:, 1]]).any(axis=0)
     near = poles.anywhere[sides].any(axis=1)
-    jumps |= near & (patches.fluids[sides[:, 0]] != patches.fluids[sides[:, 1]])
+    is_graded = patches.setting.problem.density_varies
+    jumps |= near & (is_graded | (patches.fluids[sides[:, 0]] != patches.fluids[sides[:, 1]]))
+    exact = (jumps | is_graded)[owners]
     cells, orders = _orders(
-        patches, poles, cells_of(faces.polygons), sides[owners], jumps[owners], jumps[owners]
+        patches, poles, cells_of(faces.polygons), sides[owners], jumps[owners], exact
     )
     points, weights, pieces = cells.rule(orders)
     parts = owners[pieces]
-    rule = SurfaceRule(points, weights, faces.normals[parts], sides[parts], parts)
+    rule = SurfaceRule(
+        points,
+        weights,
+        faces.normals[parts],
+        sides[parts],
+        parts,
+        np.full(len(parts), NONE, np.int8),
+    )
     return rule, jumps[parts]
 
 

@@ -30,6 +30,8 @@ class Setting:
     soft, active, varied : (n,) bool ndarray
         The facets that may fix the value; that absorb or drive; and whose data may change from
         point to point.
+    screens : (n,) bool ndarray
+        The facets that let sound through.
     lossy, lossy_fluids : bool ndarray
         The facets and the fluids that make the matrix complex.
     steps : float
@@ -58,7 +60,8 @@ class Setting:
             return counts[classes[self.facets.faces]] > 0
 
         self.varied = anywhere(walls.has_predicates | ~np.array(walls.uniform)[walls.all_labels])
-        self.soft, self.active = np.zeros_like(self.varied), self.varied.copy()
+        self.screens = walls.screens[self.facets.faces]
+        self.soft, self.active = self.screens.copy(), self.varied | self.screens
         self.lossy, clinging = np.zeros_like(self.varied), 0.0
         self.steps = np.inf if self.lossy_fluids.any() or problem.varies else 0.0
         for some in problems:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop._base.threads import run_tasks
+from mqop.geometry.indexing import grouped
 from mqop.methods.patches.galerkin.monomials import count, tabulate
 from mqop.solvers.sparse.block_sparse import BlockMatrix
 
@@ -97,21 +98,50 @@ class Space:
         self._each(visit, owners, points, normals, shared=False)
         return result.view(weights.dtype)
 
-    def gram(self, owners: Array, points: Array, normals: Array, weights: Array) -> BlockMatrix:
-        """Return the sums of φψ, ∂(φψ)/∂n and ∂φ/∂n·∂ψ/∂n, with ``(3, n)`` real weights."""
+    def gram(
+        self,
+        owners: Array,
+        beyond: Array,
+        points: Array,
+        normals: Array,
+        weights: Array,
+        matrix: BlockMatrix | None = None,
+    ) -> BlockMatrix:
+        """Add the sums of φψ, ∂(φψ)/∂n and ∂φ/∂n·∂ψ/∂n, with ``(3, n)`` real weights, to a matrix.
+
+        Where a patch lies `beyond` a point, the values are jumps to it. Slopes are the owner's.
+        """
         (used,) = np.nonzero(weights.any(axis=0))
-        patches, weights = np.unique(owners[used]), weights[:, used]
-        matrix = BlockMatrix(self.offsets, patches, patches)
+        owners, beyond, points, normals = (part[used] for part in (owners, beyond, points, normals))
+        weights, count, transforms = weights[:, used], len(self.degrees), self.transforms or []
+        weights[:2] *= beyond != owners
+        (across,) = np.nonzero((beyond >= 0) & (beyond != owners))
+        pairs = np.sort([owners[across], beyond[across]], axis=0).T @ [count, 1]
+        if matrix is None:
+            keys = np.unique(np.r_[owners * (count + 1), beyond[across] * (count + 1), pairs])
+            matrix = BlockMatrix(self.offsets, keys // count, keys % count)
+        keys, target = matrix.rows * count + matrix.columns, matrix
+
+        def add(row: int, column: int, block: Array) -> None:
+            index = keys.searchsorted(min(row, column) * count + max(row, column))
+            target.block(int(index))[:] += block if row <= column else block.T
 
         def visit(patch: int, rows: Array, table: Array) -> None:
-            assert self.transforms is not None
-            values, slopes = self.transforms[patch] @ table
+            values, slopes = transforms[patch] @ table
             half = (values * (weights[0, rows] / 2) + slopes * weights[1, rows]) @ values.T
             if weights[2, rows].any():
                 half += (slopes * (weights[2, rows] / 2)) @ slopes.T
-            matrix.block(int(np.searchsorted(patches, patch)))[:] += half + half.T
+            add(patch, patch, half + half.T)
 
-        self._each(visit, owners[used], points[used], normals[used], shared=False)
+        self._each(visit, owners, points, normals, shared=False)
+        for rows in (across[some] for some in grouped(owners[across] * count + beyond[across])):
+            own, other = owners[rows[0]], beyond[rows[0]]
+            values, slopes = self.table(own, points[rows], normals[rows])
+            theirs = (transforms[other] @ self.table(other, points[rows])[0]).T
+            mixed = (values * weights[0, rows] + slopes * weights[1, rows]) @ theirs
+            add(own, other, -transforms[own] @ mixed)
+            if weights[0, rows].any():
+                add(other, other, (theirs.T * weights[0, rows]) @ theirs)
         return matrix
 
     def _each(

@@ -5,8 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from mqop._base.checks import Array
+from mqop.geometry.vectors import dot
+from mqop.methods.patches.cutting.polygons import NONE
 from mqop.methods.patches.galerkin.coupling import PENALTY, couple, stiffness_matrix
 from mqop.methods.patches.galerkin.decomposition import Decomposition
+from mqop.methods.patches.galerkin.density import Profile
 from mqop.methods.patches.galerkin.monomials import chosen
 from mqop.methods.patches.galerkin.poles import find_poles
 from mqop.methods.patches.galerkin.rules import interface_rule, wall_rule
@@ -24,6 +27,8 @@ class System:
     ----------
     stiffness : dict
         The matrix K of each fluid. Its mass matrix is the identity, as the bases are orthonormal.
+    profile : Profile
+        How 1/ρ varies within the first fluid. Its K includes that.
     poles, homes
         The point sources with their images, and the patch that holds each source.
     walls, interfaces : SurfaceRule
@@ -32,6 +37,9 @@ class System:
         Their points that have data: on walls that are not rigid or are near a source, and where a
         source's known field jumps. `loaded_slots` and `jumping_slots` give each point's index
         there, or −1.
+    crossing, leading : int ndarray and bool ndarray
+        The loaded points on screens, and marks of all loaded points but those on a screen's
+        stiffer side. The equations take a screen's flux from the other.
     leftover : float
         The relative error that jumps in the wall data leave in their integrals.
     """
@@ -40,11 +48,17 @@ class System:
         self.patches, self.space, setting = patches, patches.space, patches.setting
         faces, sides = patches.interfaces, patches.interfaces.sides
         self._mobility = np.abs(mobilities(setting.problem))
-        constants = patches.trace_constants(sides, faces.normals[:, None])
+        is_graded = setting.problem.density_varies and 0 in patches.fluids
+        self.profile = profile = Profile(patches, self.volume if is_graded else None)
+        constants = patches.trace_constants(sides, faces.normals[:, None]) * profile.peaks[sides]
         self.coupling = couple(constants, self._mobility[patches.fluids[sides]])
         self.stiffness = {
             fluid: stiffness_matrix(
-                self.space, patches.bases, faces, self.coupling, patches.fluids == fluid
+                self.space,
+                patches.bases,
+                faces,
+                self.coupling,
+                (patches.fluids == fluid) * profile.means,
             )
             for fluid in np.unique(patches.fluids).tolist()
         }
@@ -52,12 +66,45 @@ class System:
         self.poles, self.homes = find_poles(patches)
         self.walls, self.leftover = wall_rule(patches, self.poles)
         self.interfaces, jumps = interface_rule(patches, self.poles)
+        if is_graded:
+            profile.add_ripples(self.stiffness[0], self.interfaces, self.coupling[0])
         loaded = setting.active[self.walls.parts] | self.poles.anywhere[self.walls.patches]
         self.loaded, self.jumping = self.walls[loaded], self.interfaces[jumps]
         self.loaded_slots, self.jumping_slots = (
             np.where(marks, marks.cumsum() - 1, -1) for marks in (loaded, jumps)
         )
-        self.penalties = PENALTY * patches.trace_constants(self.loaded.patches, self.loaded.normals)
+        self.penalties = self._penalties(self.loaded.patches, self.loaded.normals)
+        (self.crossing,) = np.nonzero(self.loaded.beyond != NONE)
+        screens, self.leading = self.loaded[self.crossing], np.ones(len(self.loaded), bool)
+        own, other = (
+            self._mobility[patches.fluids[side]] * self._penalties(side, screens.normals)
+            for side in (screens.patches, screens.beyond)
+        )
+        is_front = dot(screens.normals, setting.facets.planes[screens.parts, :3]) > 0
+        self.leading[self.crossing] = np.where(own == other, is_front, own < other)
+
+    def _penalties(self, patches: Array, normals: Array) -> Array:
+        return (
+            PENALTY * self.patches.trace_constants(patches, normals) * self.profile.peaks[patches]
+        )
+
+    @cached_property
+    def wall_scales(self) -> tuple[Array, Array]:
+        """The profile's polynomials at the loaded points, and its true values, as ``(n, 1)``."""
+        owners, points = self.loaded.patches, self.loaded.points
+        true = self.profile.true(owners, self.wall_samples[0][0][self.wall_samples[1]])
+        return self.profile.at(owners, points)[:, None], true[:, None]
+
+    @cached_property
+    def volume_scales(self) -> Array:
+        """The profile's true values at the volume's points, as ``(n, 1)``."""
+        return self.profile.true(self.volume.owners, self.volume.points)[:, None]
+
+    @cached_property
+    def interface_scales(self) -> Array:
+        """The ``(n, 2)`` polynomials on both sides of the interfaces' points, if they vary."""
+        faces = self.interfaces if self.profile.varies else self.interfaces[:0]
+        return np.column_stack([self.profile.at(side, faces.points) for side in faces.patches.T])
 
     @cached_property
     def volume(self) -> VolumeRule:
@@ -120,4 +167,6 @@ class System:
     def wall_matrix(self, weights: Array) -> BlockMatrix:
         """Return the walls' terms, for the real weights of `Space.gram` at the loaded points."""
         walls = self.loaded
-        return self.space.gram(walls.patches, walls.points, walls.normals, weights.reshape(3, -1))
+        return self.space.gram(
+            walls.patches, walls.beyond, walls.points, walls.normals, weights.reshape(3, -1)
+        )

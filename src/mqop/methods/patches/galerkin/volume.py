@@ -1,4 +1,4 @@
-"""Data that vary inside the domain: the source f, and a wavenumber k(x).
+"""Data that vary inside the domain: the source f, a wavenumber k(x) and a density ρ(x).
 
 In each patch they are replaced by their least-squares polynomials at scattered points, and those
 are integrated exactly. What the polynomials miss is counted in the error estimate.
@@ -8,9 +8,8 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from mqop._base.checks import Array
-from mqop.methods.patches.galerkin.basis import PRODUCTS, volume_moments
+from mqop.methods.patches.galerkin.basis import weighted_forms
 from mqop.methods.patches.galerkin.decomposition import Decomposition
-from mqop.methods.patches.galerkin.monomials import INDEX, POWERS, count
 from mqop.solvers.sparse.block_sparse import BlockMatrix
 
 _OVERSAMPLING = 10  # points in a patch for each of its functions
@@ -64,12 +63,6 @@ class VolumeRule:
         space, everything = self._patches.space, np.arange(len(self.counts))
         matrix = BlockMatrix(space.offsets, everything, everything)
         for index, basis in enumerate(self._patches.bases):
-            own = weights[space.unknowns(index)]
-            size = basis.transform.shape[1]
-            if own.any():
-                moments = volume_moments(self._patches.patches[index], 3 * basis.degrees[2])
-                powers = POWERS[:size, None] + POWERS[: count(2 * basis.degrees[2])]
-                weighted = moments[INDEX[*powers.T]] @ (basis.transform.T @ own)
-                block = weighted[PRODUCTS[:size, :size]]
-                matrix.block(index)[:] = basis.transform @ block @ basis.transform.T
+            if (own := weights[space.unknowns(index)]).any():
+                matrix.block(index)[:] = weighted_forms(self._patches.patches[index], basis, own)[0]
         return matrix

@@ -1,7 +1,8 @@
 """The goal of modes: ``K·x = k²·M·x`` on patches that are refined for them all.
 
-The error of a mode's k² is the energy of its own error. With the η and φ of `estimate`, and a unit
-mass, the relative error of k is about (C·Σ_P η_P² + φ²) / 2k², plus that of the iteration.
+The error of a mode's k² is the energy of its own error. With the η, δ and φ of `estimate`, and a
+unit mass, the relative error of k is about (Σ_P (C·η_P² + δ_P) + φ²) / 2k², plus the
+iteration's.
 """
 
 from dataclasses import replace
@@ -14,7 +15,14 @@ from scipy.sparse.csgraph import connected_components
 from mqop._base.checks import Array
 from mqop._base.errors import InputError
 from mqop.methods.interface import Answer, Request
-from mqop.methods.patches.estimate import MET_BLAME, facet_energies, indicators, unit_columns
+from mqop.methods.patches.cutting.polygons import NONE
+from mqop.methods.patches.estimate import (
+    MET_BLAME,
+    facet_energies,
+    indicators,
+    missed_inside,
+    unit_columns,
+)
 from mqop.methods.patches.field import PatchField, shapes_of
 from mqop.methods.patches.galerkin.equations import Equations
 from mqop.methods.patches.galerkin.residuals import residuals
@@ -138,7 +146,10 @@ def _estimate(
         found = residuals(alike, fields, np.zeros(2, bool))
         rough = facet_energies(system, fields[..., :1])[0] * np.abs(equations.mobility).max()
         faceting[some] = rough / (2 * values[some])
-        parts = MARGIN * found.energies[0] / (2 * values[some])
+        parts = MARGIN * found.energies[0]
+        if equations.varies:
+            parts += missed_inside(equations, fields[..., 0], fields[..., :1], values[some])[0]
+        parts /= 2 * values[some]
         errors[some] = parts.sum(axis=0) + faceting[some] + slack[some]
         short = errors[some] > allowed[some]
         guides.append(indicators(found, parts / allowed[some] * np.where(short, 1, MET_BLAME)))
@@ -148,12 +159,12 @@ def _estimate(
 def _constants(equations: Equations) -> int:
     """Count the separate bodies that are rigid all round, each of which has a constant mode."""
     system, count = equations.system, len(equations.system.patches)
-    sides = system.patches.interfaces.sides.astype(np.int32)
+    walls = system.loaded[equations.walls[0][:, 0] != 0]
+    screens = np.column_stack([walls.patches, walls.beyond])[walls.beyond != NONE]
+    sides = np.concatenate([system.patches.interfaces.sides, screens]).astype(np.int32)
     graph = coo_array((np.ones(len(sides)), tuple(sides.T)), shape=(count, count))
     bodies, labels = connected_components(graph, directed=False)
-    return int(
-        bodies - len(np.unique(labels[system.loaded.patches[equations.walls[0][:, 0] != 0]]))
-    )
+    return int(bodies - len(np.unique(labels[walls.patches[walls.beyond == NONE]])))
 
 
 def _answers(

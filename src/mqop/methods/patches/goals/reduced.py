@@ -169,7 +169,7 @@ class ReducedBasis:
         factors = self._walls.coordinates(equations.wall_weights)
         terms += zip(factors, self._walls.matrices, strict=True)
         if equations.varies:
-            squares = self._system.volume.project(equations.squared_wavenumbers)[0]
+            squares = self._system.volume.project(equations.masses)[0]
             factors = -self._masses.coordinates(squares)
             terms += zip(factors, self._masses.matrices, strict=True)
         return terms
