@@ -50,6 +50,41 @@ def chamber(length=0.3, pipe=0.04, width=0.1, stub=0.08):
     return duct(np.cumsum([0, stub, length, stub]).round(12), across, across, filled)
 
 
+def resonator(curved=False):
+    """A round pipe of radius 25 mm and length 160 mm, in a chamber of 40 mm and 80 mm.
+
+    Within the chamber it is the group tube. A `curved` one has second-order cells.
+    """
+    count, xs, radii = 12 if curved else 48, [0, 0.04, 0.12, 0.16], [0.025, 0.04]
+    angles = 2 * np.pi * np.arange(count) / count
+    scale = 1 if curved else np.sqrt(2 * np.pi / (count * np.sin(angles[1])))  # keeps the areas
+    section = np.r_[0, np.outer(radii, scale * np.exp(1j * angles)).ravel()]
+    points = np.array([(x, place.real, place.imag) for x in xs for place in section])
+    i, j = 1 + np.arange(count), 1 + np.arange(1, count + 1) % count
+    core, ring = np.c_[0 * i, i, j], np.r_[np.c_[i, j, j + count], np.c_[i, j + count, i + count]]
+    prisms = [np.sort(core) + n * len(section) for n in range(3)] + [np.sort(ring) + len(section)]
+    prisms = np.concatenate(prisms)
+    cells = np.c_[prisms, prisms + len(section)][:, [[0, 1, 2, 3], [1, 2, 3, 4], [2, 3, 4, 5]]]
+    cells, kind = cells.reshape(-1, 4), "tetra10" if curved else "tetra"
+    sides = cells[:, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]].reshape(-1, 3)
+    sides = np.unique(np.sort(sides), axis=0)
+    x, r = points[sides, 0], np.hypot(*points[sides, 1:].transpose(2, 0, 1)) / scale
+    found = {
+        "inlet": x == 0,
+        "outlet": x == 0.16,
+        "tube": np.isclose(r, 0.025) & (x > 0) & (x < 0.16),
+    }
+    tags = [Tag(name, None, [sides[marks.all(axis=1)]]) for name, marks in found.items()]
+    if curved:
+        edges = np.sort(cells[:, [[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]]]).reshape(-1, 2)
+        edges, index = np.unique(edges, axis=0, return_inverse=True)
+        middles, (a, b) = points[edges].mean(axis=1), np.hypot(*points[edges, 1:].T)
+        on_circle = np.isclose(a, b) & (a > 0)
+        middles[on_circle, 1:] *= (a[on_circle] / np.hypot(*middles[on_circle, 1:].T))[:, None]
+        cells, points = np.c_[cells, len(points) + index.reshape(-1, 6)], np.r_[points, middles]
+    return mesh_domain(Mesh(points, [(kind, cells)], tags))
+
+
 @dataclass
 class Known:
     """A field given by a function, in place of one that a method found."""

@@ -63,6 +63,40 @@ def test_a_case_keeps_its_open_ends_and_loses_its_damping(tmp_path, capsys):
     assert report["notes"][0] in capsys.readouterr().out
 
 
+PIPE = "geometry.box = [[0, 0, 0], [0.5, 0.05, 0.05]]\nmodes.count = 1\n"
+
+
+@pytest.mark.parametrize(
+    ("end", "frequency", "note"),
+    [
+        ('impedance = "density*speed*0.6133j*k*0.028"', 165.81, ""),
+        ('impedance = "density*speed*(0.25*(k*0.028)**2 + 0.6133j*k*0.028)"', 165.81, "resistance"),
+        ('impedance = { 50 = "30 + 6.4954j", 500 = "30 + 64.954j" }', 165.81, "resistance"),
+        ('robin = { a = "density", b = "density*0.0171724", g = 1 }', 165.81, ""),
+        ('impedance = "21.54j"', 165.81, "the mass that it has at"),
+        ('impedance = "-1j"', 171.5, "taken as open"),
+        ('impedance = "5000 + 1j*k"', 343, "taken as rigid"),
+        ('impedance = "density*speed"', 343, "taken as rigid"),
+    ],
+)
+def test_a_pipe_keeps_the_reactance_of_its_end(tmp_path, end, frequency, note):
+    case = f'{PIPE}boundary = [{{ on = "xmax", {end} }}, {{ neumann = 0 }}]'
+    assert modes(tmp_path, case, *QUICK) == 0
+    assert frequencies(tmp_path) == pytest.approx(frequency, rel=0.02 if "mass" in note else 1e-3)
+    notes = json.loads((tmp_path / "modes.json").read_text())["notes"]
+    assert [note in text and "'xmax'" in text for text in notes] == [True] * bool(note)
+
+
+def test_the_modes_of_a_cooling_gas(tmp_path):
+    case = """
+        geometry.box = [[0, 0, 0], [1, 0.05, 0.05]]
+        wave = { speed = "sqrt(1.4*287*(800 - 500*x))", density = "353/(800 - 500*x)" }
+        boundary = [{ on = "xmax", dirichlet = 0 }, { velocity = 0 }]
+    """
+    assert modes(tmp_path, case, "--count", "1", *QUICK) == 0
+    assert frequencies(tmp_path) == pytest.approx(103.2, abs=0.1)
+
+
 def test_no_mode_in_the_range(tmp_path, capsys):
     assert modes(tmp_path, ROOM + "modes.count = 3", "--below", "20") == 0
     assert "no mode below 20 Hz" in capsys.readouterr().out

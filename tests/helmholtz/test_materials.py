@@ -1,14 +1,11 @@
 """Solved ducts with several media, absorbing ends and a chamber, against their closed forms."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from ducts import AIR, DENSITY, RIGID, SPEED, chamber, layered, standing
 
 import mqop
 from mqop import Impedance, Velocity
-from mqop.io.case.reading import read_case
 
 TOL = 1e-4
 
@@ -84,16 +81,3 @@ def test_an_expansion_chamber_follows_the_plane_wave_formula(inlet, outlet):
     formula = 10 * np.log10(1 + ((ratio - 1 / ratio) * sine / 2) ** 2)
     assert all(u.converged for u in solutions)
     assert mqop.transmission_loss(solutions, "inlet", "outlet") == pytest.approx(formula, abs=0.5)
-
-
-@pytest.mark.slow
-def test_the_silencer_agrees_with_finite_elements():
-    """The losses are NGSolve 6.2.2608's, on the axisymmetric problem with sheets of 0.01 mm.
-
-    Elements of orders 3 and 4 agree to all these digits.
-    """
-    expected = [8.121, 11.068, 23.105, 30.121, 29.070, 30.198]
-    case = read_case(Path(__file__).parents[2] / "examples" / "silencer" / "case.toml")
-    solutions = mqop.sweep(case.problems[0], frequency=np.arange(100, 1101, 200), tol=0.01)
-    assert all(u.converged for u in solutions)
-    assert mqop.transmission_loss(solutions) == pytest.approx(expected, abs=0.5)

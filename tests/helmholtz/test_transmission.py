@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from drawings import block, drawn, rectangle
 from ducts import AIR, RIGID, SPEED, chamber, duct, known, layered, standing
 from solids import circle, prism, rotation, solid
 
@@ -98,7 +99,7 @@ def test_a_round_port_of_flat_facets():
     points, triangles = prism(circle(96, 0.05), 0.3)
     turn = rotation(3)
     port = Port(solid(points @ turn, triangles), lambda p: abs(p @ turn[2]) < 1e-9, "inlet")
-    assert port.cut_on == pytest.approx(1.8412 / 0.05, rel=1e-3)
+    assert port.pipes(None)[0].cut_on == pytest.approx(1.8412 / 0.05, rel=1e-3)
 
 
 def test_a_pressure_at_a_port_with_no_pipe_warns():
@@ -114,7 +115,7 @@ def test_a_pressure_at_a_port_with_no_pipe_warns():
     [
         ("inlt", "outlet", "Did you mean 'inlet'"),
         ("inlet", "inlet", "share faces"),
-        (("inlet", "outlet"), "outlet", "different directions"),
+        (lambda p: p[:, 0] < 0.0801, "outlet", "different directions"),
         ("outlet", "inlet", "No sound enters"),
     ],
 )
@@ -130,3 +131,48 @@ def test_the_plot_is_in_order_of_frequency():
     ax = mqop.plot.transmission_loss(solutions, ax=Figure().add_subplot())
     assert ax.lines[0].get_xdata().tolist() == [100, 200, 300]
     assert ax.lines[0].get_ydata() == pytest.approx(formula([100, 200, 300]))
+
+
+def twin_tailpipes(**options):
+    """A duct 0.11 m wide that ends in pipes 0.05 m wide, of 0.2 m and 0.8 m."""
+    filled = np.array([[1, 1, 1], [1, 0, 1], [0, 0, 1]], bool)[:, :, None]
+    ends = {"outlet": lambda x, y, z: ((x == 0.5) & (y < 0.05)) | (x == 1.1)}
+    domain = duct([0, 0.3, 0.5, 1.1], [0, 0.05, 0.06, 0.11], [0, 0.05], filled, ends)
+    anechoic = Impedance(lambda speed, density: speed * density)
+    boundary = {"inlet": Velocity(-1), "outlet": anechoic, ...: RIGID}
+    return mqop.Helmholtz(domain, frequency=150, boundary=boundary, **options)
+
+
+def test_the_powers_of_twin_tailpipes_add():
+    solutions = mqop.sweep(twin_tailpipes(), frequency=[150, 285])
+    assert transmission_loss(solutions) == pytest.approx(
+        [10 * np.log10(21**2 / 440)] * 2, abs=0.005
+    )
+
+
+def test_each_tailpipe_has_its_own_gas(tmp_path):
+    u = mqop.solve(
+        twin_tailpipes(speed=lambda p: 500 - 150 * p[:, 0], density=lambda p: 0.5 + p[:, 0])
+    )
+    incident = abs(u.mean("inlet") + 250) ** 2 / (8 * 250) * 0.11 * 0.05
+    assert transmission_loss(u) == pytest.approx(
+        10 * np.log10(incident / u.power("outlet")), abs=0.01
+    )
+    mqop.save(u, tmp_path / "u.npz")
+    with pytest.warns(mqop.InputWarning) as caught:
+        transmission_loss(mqop.load(tmp_path / "u.npz"))
+    assert any("saved solution" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("is_drawn", [False, True])
+def test_a_thin_wall_parts_two_pipes_that_end_side_by_side(is_drawn):
+    """The two halves of a divided duct carry waves of opposite sign."""
+    domain = duct([0, 0.5], [0, 0.04, 0.1], faces={"wall": lambda x, y, z: y == 0.04})
+    if is_drawn:
+        sides = block((0, 0, 0), (0.5, 0.1, 0.1))
+        things = {"inlet": sides[:1], "outlet": sides[1:2], "sides": sides[2:]}
+        domain = drawn(things | {"wall": rectangle((0, 0.04, 0), (0.5, 0.04, 0.1))})
+    drive = Velocity(lambda p: np.where(p[:, 1] < 0.04, 1.5, -1.1))
+    boundary = {"inlet": drive, "outlet": Impedance(AIR), "wall": RIGID, ...: RIGID}
+    u = mqop.solve(mqop.Helmholtz(domain, frequency=200, boundary=boundary))
+    assert transmission_loss(u) == pytest.approx(0, abs=0.02)
