@@ -1,8 +1,8 @@
 """Make silencer.msh: a round muffler along x with sheet-metal parts and a fill, in millimetres.
 
 The inlet pipe reaches into the first chamber. A baffle with a hole parts that from the second, in
-which mineral wool surrounds the path of the gas. The sheet metal is drawn as faces with no
-thickness. The mesh is shipped, so this script and Gmsh are needed only to change it.
+which mineral wool surrounds a perforated tube. The sheet metal is drawn as faces with no thickness
+and no holes. The mesh is shipped, so this script and Gmsh are needed only to change it.
 """
 
 from pathlib import Path
@@ -45,6 +45,9 @@ faces = {
     - within(2, front, front)
     - within(2, mouth, mouth),
     "baffle": within(2, baffle, baffle) - within(2, baffle, baffle, PIPE_RADIUS),
+    "perforate": within(2, baffle, back, PIPE_RADIUS)
+    - within(2, baffle, baffle)
+    - within(2, back, back),
 }
 outside = {abs(tag) for _, tag in gmsh.model.getBoundary(gmsh.model.getEntities(3))}
 faces["shell"] = outside - faces["inlet"] - faces["outlet"]
