@@ -104,7 +104,7 @@ def test_an_exponential_atmosphere_in_three_dimensions(kind):
     wall = mqop.Neumann(slope) if kind == "neumann" else Dirichlet(truth)
     source = mqop.PointSource(at) if kind == "point source" else None
     problem = mqop.Helmholtz(domain, k, wall, source, density=lambda p: np.exp(2 * p @ g))
-    tol = 1e-2 if source else 1e-3
+    tol = 1e-3
     u = mqop.solve(problem, tol=tol)
     assert u.converged and error(u, truth) < tol
 

@@ -147,7 +147,7 @@ def zero_field(bounds: Array) -> PatchField:
         np.empty((0, 4)), starts, none, starts[:1], none, starts, bounds[None].copy(), skin
     )
     space = Space(bounds[:1].copy(), np.zeros((1, 3, 3)), starts[:1])
-    poles = Poles(none, np.empty(0), starts[:0], np.empty((0, 1), bool))
+    poles = Poles(none, np.empty(0), starts[:0], np.empty((0, 1), bool), none)
     return PatchField(
         Shapes(locator, space, poles, np.zeros((1, 1)), 0), np.ones(1), np.empty((2, 0))
     )
@@ -189,9 +189,11 @@ def shapes_from_arrays(arrays: Mapping[str, Array]) -> Shapes:
         raise ValueError("its patches are empty")
     near = arrays["pole_near"].astype(bool).reshape(len(arrays["pole_near"]), count)
     sources = integers("pole_sources", len(arrays["pole_sources"]), 0, len(near) - 1)
-    poles = Poles(
-        real("pole_positions", len(sources), 3), real("pole_signs", len(sources)), sources, near
+    slopes = (
+        real("pole_slopes", len(near), 3) if "pole_slopes" in arrays else np.zeros((len(near), 3))
     )
+    positions, signs = real("pole_positions", len(sources), 3), real("pole_signs", len(sources))
+    poles = Poles(positions, signs, sources, near, slopes)
     vectors = numbers("patch_vectors", len(space), -1)
     return Shapes(locator, space, poles, vectors, int(arrays["patch_unknowns"]))
 

@@ -6,6 +6,7 @@ that a needle can follow a wave along its length and stay cheap across it.
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dsygvx, dtrtri
@@ -66,14 +67,19 @@ def weighted_forms(patch: Patch, basis: LocalBasis, weights: Array) -> tuple[Arr
     """Return ``∫q·φ·ψ`` and ``∫q·∇φ·∇ψ``, where q has these weights of the basis."""
     degree, change = basis.degrees[2], basis.transform
     moments = _moments(patch, 3 * degree, np.zeros(len(patch.polygons), bool), patch.spans)[:, 0]
-    powers = POWERS[: change.shape[1], None] + POWERS[: count(2 * degree)]
     weighted = np.zeros((count(2 * degree), 7))
-    weighted[:, 0] = moments[INDEX[*powers.T]] @ (change.T @ weights)
+    weighted[:, 0] = moments[_triples(degree)] @ (change.T @ weights)
     kept, metric = chosen(basis.degrees)[0], np.square(patch.frame).sum(axis=1)
     mass, stiffness, _ = (
         change[:, kept] @ np.array(_forms(weighted, metric, kept)) @ change[:, kept].T
     )
     return mass, stiffness
+
+
+@cache
+def _triples(degree: int) -> Array:
+    """Return the index of each product of a monomial of twice this degree with one of it."""
+    return INDEX[*(POWERS[: count(degree), None] + POWERS[: count(2 * degree)]).T]
 
 
 def local_basis(patch: Patch, degrees: Degrees, coupled: Array) -> LocalBasis:

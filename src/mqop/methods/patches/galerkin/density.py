@@ -9,7 +9,6 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop.methods.patches.galerkin.basis import weighted_forms
 from mqop.methods.patches.galerkin.decomposition import Decomposition
-from mqop.methods.patches.galerkin.rules import SurfaceRule
 from mqop.methods.patches.galerkin.volume import VolumeRule
 from mqop.solvers.sparse.block_sparse import BlockMatrix
 
@@ -73,10 +72,23 @@ class Profile:
         space, axes = self._patches.space, np.tile(np.eye(3)[:, None], (1, len(points), 1))
         return np.hstack([space.evaluate(self._ripples, owners, points, axis)[1] for axis in axes])
 
-    def add_ripples(self, matrix: BlockMatrix, faces: SurfaceRule, shares: Array) -> None:
+    def slopes(self, owners: Array, points: Array, reaches: Array) -> Array:
+        """Return the gradients of log √ρ at some points, but none steeper than one over its reach.
+
+        With that factor, a point source's field leaves a residual of 1/r instead of 1/r².
+        """
+        if not self.varies:
+            return np.zeros(points.shape)
+        slopes = -self.gradient(owners, points) / (2 * self.at(owners, points))[:, None]
+        return slopes / (reaches * np.linalg.norm(slopes, axis=1)).clip(1)[:, None]
+
+    def add_ripples(
+        self, matrix: BlockMatrix, sides: Array, points: Array, normals: Array, shares: Array
+    ) -> None:
         """Add to a stiffness what the polynomials hold beside their means.
 
-        `shares` are the ``(I, 2)`` weights of the two sides in the mean flux.
+        The n points lie on the interfaces. `shares` are their areas, times the ``(n, 2)`` weights of
+        their two `sides` in the mean flux.
         """
         patches, space = self._patches, self._patches.space
         for block in np.flatnonzero(matrix.rows == matrix.columns).tolist():
@@ -84,11 +96,10 @@ class Profile:
             if (own := self._ripples[space.unknowns(index), 0]).any():
                 forms = weighted_forms(patches.patches[index], patches.bases[index], own)
                 matrix.block(block)[:] += forms[1]
-        for side, (owners, beyond) in enumerate([faces.patches.T, faces.patches.T[::-1]]):
-            weights, outward = np.zeros((3, len(faces))), (1 - 2 * side) * faces.normals
-            weights[1] = -faces.weights * shares[faces.parts, side]
-            weights[1] *= self._ripples_at(owners, faces.points)
-            space.gram(owners, beyond, faces.points, outward, weights, matrix)
+        for side, (owners, beyond) in enumerate([sides.T, sides.T[::-1]]):
+            weights, outward = np.zeros((3, len(points))), (1 - 2 * side) * normals
+            weights[1] = -shares[:, side] * self._ripples_at(owners, points)
+            space.gram(owners, beyond, points, outward, weights, matrix)
 
     def _ripples_at(self, owners: Array, points: Array) -> Array:
         return self._patches.space.evaluate(self._ripples, owners, points)[0, :, 0]

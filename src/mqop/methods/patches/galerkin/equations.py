@@ -6,6 +6,7 @@ Stenberg (2009). A screen is such a wall for the patch on one side, with the jum
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -162,10 +163,28 @@ class Equations:
             )
             values = values + scaled - squares * known
         values = values * self.mobility[fluids[owners]] * system.volume_scales
-        if differs and system.profile.varies:
-            slopes = system.profile.gradient(owners, points)
-            values = values - system.poles.field(self.waves, owners, points, slopes)[1]
-        return values
+        return values - self._from_density() if differs and system.profile.varies else values
+
+    def _from_density(self) -> Array:
+        """Return ``∇·(μ∇G) + μk²G`` for each source's own k, summed over their known fields G."""
+        system, poles, volume = self.system, self.system.poles, self.system.volume
+        total = np.zeros((len(volume.points), len(self.problems)), self.waves.dtype)
+        for source, slope in enumerate(poles.slopes):
+            (rows,) = np.nonzero(
+                poles.near[source, volume.owners] & (system.patches.fluids == 0)[volume.owners]
+            )
+            owners, points, scales = (
+                volume.owners[rows],
+                volume.points[rows],
+                system.volume_scales[rows],
+            )
+            alone = replace(
+                poles, near=poles.near & (np.arange(len(poles.near)) == source)[:, None]
+            )
+            along = system.profile.gradient(owners, points) + 2 * scales * slope
+            value, derivative = alone.field(self.waves, owners, points, along)
+            total[rows] += derivative - scales * (slope @ slope) * value
+        return total
 
     def loads(self) -> Array:
         """Return the ``(N, c)`` right-hand sides."""

@@ -16,6 +16,7 @@ from mqop.geometry.search.polygons import distances_to_polygons
 from mqop.geometry.vectors import dot, norm
 from mqop.methods.patches.cutting.polygons import NONE, Polygons
 from mqop.methods.patches.galerkin.decomposition import Decomposition
+from mqop.methods.patches.galerkin.density import Profile
 from mqop.model import Helmholtz
 
 _NEAR = 0.5  # a patch knows the field of a source that is nearer than this share of its length
@@ -36,12 +37,15 @@ class Poles:
         Each source and then its images, with the sign of each and the source that it belongs to.
     near : (S, P) bool ndarray
         The patches in which each source's field is known.
+    slopes : (S, 3) ndarray
+        Each source's field is multiplied by ``exp(slope·(x − source))``, which follows √ρ.
     """
 
     positions: Array
     signs: Array
     sources: Array
     near: Array
+    slopes: Array
 
     @property
     def anywhere(self) -> Array:
@@ -62,10 +66,14 @@ class Poles:
         for source, (k, strengths) in enumerate(waves.transpose(1, 0, 2)):
             (rows,) = np.nonzero(self.near[source, owners])
             places, along = points[rows], directions[rows]
-            total[:, rows] += strengths * sum(
+            own = strengths * sum(
                 self.signs[pole] * free_field(k, places - self.positions[pole], along)
                 for pole in np.flatnonzero(self.sources == source)
             )
+            if (slope := self.slopes[source]).any():
+                own[1] += own[0] * (along @ slope)[:, None]
+                own *= np.exp((places - self.origins[source]) @ slope)[:, None]
+            total[:, rows] += own
         return total
 
 
@@ -97,12 +105,12 @@ def source_waves(problem: Helmholtz, fluids: Array) -> Array:
     return waves if waves.imag.any() else waves.real
 
 
-def find_poles(patches: Decomposition) -> tuple[Poles, Array]:
+def find_poles(patches: Decomposition, profile: Profile) -> tuple[Poles, Array]:
     """Return the poles of the problem's sources, and the patch that holds each source."""
     positions = patches.setting.problem.source_positions
     near = np.zeros((len(positions), len(patches)), bool)
     if not len(positions):
-        return Poles(positions, np.empty(0), np.empty(0, int), near), np.empty(0, int)
+        return Poles(positions, np.empty(0), np.empty(0, int), near, positions), np.empty(0, int)
     homes, faces = patches.locator.locate(positions), patches.interfaces
     places, signs = [], []
     for position, home, marks in zip(positions, homes, near, strict=True):
@@ -121,7 +129,8 @@ def find_poles(patches: Decomposition) -> tuple[Poles, Array]:
         places.append(own)
         signs.append(own_signs)
     sources = np.repeat(np.arange(len(positions)), [len(part) for part in signs])
-    return Poles(np.concatenate(places), np.concatenate(signs), sources, near), homes
+    slopes = profile.slopes(homes, positions, (near * patches.lengths).max(axis=1))
+    return Poles(np.concatenate(places), np.concatenate(signs), sources, near, slopes), homes
 
 
 def _gaps(polygons: Polygons, point: Array) -> Array:

@@ -63,11 +63,13 @@ class System:
             for fluid in np.unique(patches.fluids).tolist()
         }
         self.unknown_fluids = np.repeat(patches.fluids, self.space.sizes)
-        self.poles, self.homes = find_poles(patches)
+        self.poles, self.homes = find_poles(patches, profile)
         self.walls, self.leftover = wall_rule(patches, self.poles)
         self.interfaces, jumps = interface_rule(patches, self.poles)
         if is_graded:
-            profile.add_ripples(self.stiffness[0], self.interfaces, self.coupling[0])
+            rule = self.interfaces
+            shares = rule.weights[:, None] * self.coupling[0][rule.parts]
+            profile.add_ripples(self.stiffness[0], rule.patches, rule.points, rule.normals, shares)
         loaded = setting.active[self.walls.parts] | self.poles.anywhere[self.walls.patches]
         self.loaded, self.jumping = self.walls[loaded], self.interfaces[jumps]
         self.loaded_slots, self.jumping_slots = (
