@@ -184,8 +184,10 @@ def _without_domain(u: Solution) -> dict[str, Any]:
 
 def _solution(problem: Helmholtz, parts: dict[str, Any]) -> Solution:
     """Give a solution back its domain, and the functions on its walls."""
-    walls = parts["walls"] and replace(parts["walls"], pointwise=problem.wall_data)
-    return Solution(domain=problem.domain, **parts | {"walls": walls})
+    is_whole = parts["walls"] and parts["walls"].pointwise
+    return Solution(
+        domain=problem.domain, **parts | ({} if is_whole else {"walls": problem.wall_record()})
+    )
 
 
 def _saved(store: Store, index: int) -> dict[str, Any] | None:

@@ -15,7 +15,7 @@ from mqop.model.means import MeanRule, rule_for
 from mqop.model.wall_record import NO_WALL, SEVERAL, WallRecord
 
 _SOFT = 1e3  # a wall fixes the pressure if |a/b| is above this, over the diameter
-_ACROSS = 256  # points along the square root of the area, where the data may jump
+_ACROSS = 128  # points along the square root of the area, where the data may jump
 
 
 def power(
@@ -33,7 +33,7 @@ def power(
     if not frequency:
         raise InputError("A power needs a frequency above zero.")
     parts = np.unique(_parts(domain, walls, rule))
-    if SEVERAL in parts or np.isnan(walls.table[parts[parts >= 0]]).any():
+    if SEVERAL in parts or (walls.rough and np.isnan(walls.table[parts[parts >= 0]]).any()):
         rule = rule_for(domain, group, max(2 * abs(k), _ACROSS / rule.area**0.5), field.poles)
     a, b, g, _, density, passes = _data(domain, walls, rule)
     passes, inertia = passes != 0, 2j * np.pi * frequency * density

@@ -254,6 +254,7 @@ class Helmholtz:
             self.varies or self.density_varies,
             np.array(passing),
             np.array(graded),
+            any(q.of_points for wall in self.walls.conditions for q in wall.quantities.values()),
             self.wall_data,
         )
 

@@ -27,6 +27,8 @@ class WallRecord:
     passing, graded : (P,) bool ndarray
         The parts that let sound through, and those over which the density varies. There, a and g
         are scaled to the mean density.
+    rough : bool
+        Whether a condition takes a function of points, which may jump. It is not saved.
     pointwise
         `Helmholtz.wall_data`. It holds the user's functions, so it is neither saved nor pickled.
     """
@@ -38,13 +40,14 @@ class WallRecord:
     varies: bool
     passing: Array
     graded: Array
+    rough: bool = False
     pointwise: Callable[[Array, Array, Array], Array | None] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"pointwise": None}
 
     def to_arrays(self) -> dict[str, Array]:
-        kept = (item for item in vars(self).items() if item[0] != "pointwise")
+        kept = (item for item in vars(self).items() if item[0] not in {"rough", "pointwise"})
         return {f"wall_{name}": np.asarray(value) for name, value in kept}
 
     @classmethod

@@ -220,7 +220,7 @@ def missed_inside(equations: Equations, x: Array, duals: Array, scales: Array | 
         fields = np.concatenate([x[..., None], duals, duals * system.top[:, None, None]], axis=2)
         own, whole, top = np.split(_gradient_norms(system, fields), [1, 1 + duals.shape[2]])
         misses, means = system.profile.misses[:, None], system.profile.means[:, None]
-        missed += misses * own * ((noise + misses / means) * whole + top / 2)
+        missed += misses * own * ((noise + 2 * misses / means) * whole + top / 2)
     return missed
 
 

@@ -87,8 +87,8 @@ class Profile:
     ) -> None:
         """Add to a stiffness what the polynomials hold beside their means.
 
-        The n points lie on the interfaces. `shares` are their areas, times the ``(n, 2)`` weights of
-        their two `sides` in the mean flux.
+        The n points lie on the interfaces. `shares` are their areas, times the ``(n, 2)`` weights
+        of their two `sides` in the mean flux.
         """
         patches, space = self._patches, self._patches.space
         for block in np.flatnonzero(matrix.rows == matrix.columns).tolist():

@@ -114,5 +114,7 @@ def _with_screens(equations: Equations, weights: Array, count: int) -> tuple[Arr
     share = lengths * np.abs(a * own / other) * np.exp(1j * np.angle(np.where(b == 0, a, b)))
     conditions[1:, rows] = b + share, g - share * leak / own
     traces = system.space.plain.evaluate(weights, screens.beyond, screens.points, screens.normals)
-    factors = np.array([a, share * other / own]).repeat(count, axis=2)
-    return conditions, crossings, (factors * traces).sum(axis=0)
+    values, slopes = traces.reshape(2, len(rows), -1, count)
+    values *= a[..., None]
+    slopes *= (share * other / own)[..., None]
+    return conditions, crossings, traces.sum(axis=0)

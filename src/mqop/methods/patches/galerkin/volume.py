@@ -12,8 +12,8 @@ from mqop.methods.patches.galerkin.basis import weighted_forms
 from mqop.methods.patches.galerkin.decomposition import Decomposition
 from mqop.solvers.sparse.block_sparse import BlockMatrix
 
-_OVERSAMPLING = 10  # points in a patch for each of its functions
-_EVEN_POINTS = 30_000  # in the whole domain, so that large patches do not miss narrow data
+OVERSAMPLING = 10  # points in a patch for each of its functions
+EVEN_POINTS = 30_000  # in the whole domain, so that large patches do not miss narrow data
 
 
 class VolumeRule:
@@ -21,7 +21,7 @@ class VolumeRule:
 
     def __init__(self, patches: Decomposition) -> None:
         self._patches, space, domain = patches, patches.space, patches.setting.problem.domain
-        counts = _OVERSAMPLING * space.sizes + _EVEN_POINTS * patches.volumes / domain.volume
+        counts = OVERSAMPLING * space.sizes + EVEN_POINTS * patches.volumes / domain.volume
         parts = []
         for index, patch in enumerate(patches.patches):
             points = patch.scatter(int(counts[index]))

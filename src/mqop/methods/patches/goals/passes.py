@@ -14,6 +14,7 @@ from mqop.methods.patches.galerkin.equations import Equations
 from mqop.methods.patches.goals.reduced import BasisFullError, ReducedBasis
 from mqop.methods.patches.loop import Round
 from mqop.methods.patches.marking import Indicators
+from mqop.methods.patches.planning import LEAST_WIDTH, point_bytes
 from mqop.methods.patches.workspace import Workspace
 from mqop.model import Helmholtz
 
@@ -77,8 +78,11 @@ def _sweep_in_one_basis(
     middle = Equations(system, [band[indices[int(_PIVOT * len(indices))]]])
     factor = space.factorize(middle.matrix(1 + _DETUNING))
     fields = space.spare / (16 * space.unknowns) + FIELDS
-    width = int(np.clip(fields / (2 * _FIELDS_EACH), _LEAST_BATCH, _BATCH))
-    room = 2 * (fields - _FIELDS_EACH * width) + FIELDS / 2
+    data = point_bytes(system.patches) / (16 * space.unknowns)
+    fields, each = fields + LEAST_WIDTH * data, _FIELDS_EACH + data
+    least = max((FIELDS + LEAST_WIDTH * data) // each, LEAST_WIDTH)
+    width = int(np.clip(fields / (2 * each), least, _BATCH))
+    room = 2 * (fields - each * width) + FIELDS / 2
     basis = ReducedBasis(
         middle, factor, int(min(room, _MOST_VECTORS, space.unknowns)), space.request.seed
     )
