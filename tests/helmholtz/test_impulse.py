@@ -87,7 +87,7 @@ def test_a_response_that_rings_too_long_is_flagged():
         ([10, 10, *range(11, 20)], 48000, "evenly spaced"),
         (np.geomspace(20, 200, 5), 48000, "evenly spaced"),
         ([10, 20, 30], 48000, "at least 8"),
-        (range(100, 200, 10), 300, "above twice"),
+        (range(100, 200, 10), 300, "over twice"),
         (range(100, 200, 10), -1, "sample_rate"),
         (np.arange(1, 20) / 1e4, 48000, "above the limit"),
     ],

@@ -184,10 +184,9 @@ def _without_domain(u: Solution) -> dict[str, Any]:
 
 def _solution(problem: Helmholtz, parts: dict[str, Any]) -> Solution:
     """Give a solution back its domain, and the functions on its walls."""
-    is_whole = parts["walls"] and parts["walls"].pointwise
-    return Solution(
-        domain=problem.domain, **parts | ({} if is_whole else {"walls": problem.wall_record()})
-    )
+    if parts["walls"] is None or parts["walls"].pointwise is None:
+        parts = parts | {"walls": problem.wall_record()}
+    return Solution(domain=problem.domain, **parts)
 
 
 def _saved(store: Store, index: int) -> dict[str, Any] | None:

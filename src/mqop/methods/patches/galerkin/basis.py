@@ -63,10 +63,15 @@ def trace_spans(spans: Array, degrees: Array) -> Array:
     return spans / (degrees * (degrees + 1.0))[..., None, :]
 
 
+def volume_moments(patch: Patch, degree: int) -> Array:
+    """Return the integrals over a patch of the monomials in its own coordinates."""
+    return _moments(patch, degree, np.zeros(len(patch.polygons), bool), patch.spans)[:, 0]
+
+
 def weighted_forms(patch: Patch, basis: LocalBasis, weights: Array) -> tuple[Array, Array]:
     """Return ``∫q·φ·ψ`` and ``∫q·∇φ·∇ψ``, where q has these weights of the basis."""
     degree, change = basis.degrees[2], basis.transform
-    moments = _moments(patch, 3 * degree, np.zeros(len(patch.polygons), bool), patch.spans)[:, 0]
+    moments = volume_moments(patch, 3 * degree)
     weighted = np.zeros((count(2 * degree), 7))
     weighted[:, 0] = moments[_triples(degree)] @ (change.T @ weights)
     kept, metric = chosen(basis.degrees)[0], np.square(patch.frame).sum(axis=1)
