@@ -42,7 +42,6 @@ def test_every_form_reads_the_same(tmp_path, form, encoding):
         "frequency,real,imag\n50,900,-2500\n63,850,-2000\n",
         "Im(Z);Re(Z);Freq\n-2500;900;50\n-2000;850;63\n",
         "f [Hz],Z_re [Pa·s/m],Z_im [Pa·s/m],alpha\n50,900,-2500,0.1\n63,850,-2000,0.2\n",
-        "50,900,-2500\n63,850,-2000\n",
         "frequency,z\n50,900-2500i\n63,(850 - 2e3j)\n",
     ],
 )
@@ -73,7 +72,7 @@ def test_one_material_among_several(tmp_path, text):
         ("frequency,alpha\n125,0,1\n", "line 2.*decimal commas"),
         ("frequency,alpha\n125,0.1\n250,\n", "line 3: alpha is blank"),
         ("frequency,alpha\n125,0.1\n125,0.2\n", "125 Hz has two values"),
-        ("frequency,magnitude,phase\n125,900,-20\n", "'real' and 'imag'"),
+        ("frequency,real,phase\n125,900,-20\n", "'real' and 'imag'"),
         ("frequency,imag\n125,900\n", "'real' and 'imag'"),
         ("frequency,v (mm/s)\n125,1\n", "not in SI units"),
         ("frequency\tz\n125\t900.5\n250\t1,000\n", "ambiguous"),

@@ -28,6 +28,8 @@ class Condition(ABC):
     asks: ClassVar[tuple[str, ...]] = ()
     # The field that is an impedance in Pa·s/m, if there is one, so that its unit can be doubted.
     impedance: ClassVar[str | None] = None
+    # The `Quantity`'s role for those fields that may be a table of impedance or admittance.
+    roles: ClassVar[dict[str, str]] = {}
     # Whether g is proportional to the frequency, as it is for a given velocity.
     is_silent_at_rest: ClassVar[bool] = False
     # Whether sound passes through. It then reads ``a·(u − u') + (b/ρ)·∂u/∂n = 0``, for the field u'
@@ -50,7 +52,11 @@ class Condition(ABC):
     def quantities(self) -> dict[str, Quantity]:
         """The checked values, by the names of their fields."""
         return {
-            field.name: Quantity(getattr(self, field.name), f"{type(self).__name__}'s {field.name}")
+            field.name: Quantity(
+                getattr(self, field.name),
+                f"{type(self).__name__}'s {field.name}",
+                role=self.roles.get(field.name, ""),
+            )
             for field in fields(self)  # type: ignore[arg-type]
             if field.type is Value
         }
@@ -122,6 +128,7 @@ class Robin(Condition):
     b: Value
     g: Value
     driven_by = ("g",)
+    roles: ClassVar = {"a": "coefficient", "b": "coefficient"}
 
     def __post_init__(self) -> None:
         if self.quantities["a"].is_zero and self.quantities["b"].is_zero:
@@ -135,13 +142,19 @@ class Robin(Condition):
 
 @dataclass(frozen=True)
 class Impedance(Condition):
-    """A locally reacting wall: pressure over outward velocity is `z`, in Pa·s/m."""
+    """A locally reacting wall: pressure over outward velocity is `z`, in Pa·s/m.
+
+    A table file whose header says so may hold Z/ρc or an admittance instead.
+    """
 
     z: Value
     driven_by = ()
     impedance = "z"
+    roles: ClassVar = {"z": "impedance"}
 
     def robin(self, at: Sampled, fluid: Fluid) -> tuple[Any, Any, Any]:
+        if self.quantities["z"].meaning.is_admittance:
+            return fluid.inertia * at["z"], 1.0, 0.0
         return fluid.inertia, at["z"], 0.0
 
 

@@ -82,6 +82,8 @@ def of_impedances(
         condition, fluid = walls.conditions[part.label], fluids[part.fluid]
         if (name := condition.impedance) is None:
             continue
+        if (meaning := condition.quantities[name].meaning).is_normalized or meaning.is_admittance:
+            continue  # the table states its unit
         if not len(values := condition.quantities[name].listed):
             values = condition.samples(fluid, part.points, part.normals)[name]
         z, own = values[np.abs(values).argmax()], abs(fluid.density * fluid.speed)

@@ -1,7 +1,7 @@
 """Conditions for two-sided walls that let sound through."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,13 +22,17 @@ class TransferImpedance(Condition):
     ----------
     z : number, table or function
         In Pa·s/m. A sheet with the flow resistance R and the mass per area m has ``R + iωm``.
+        A table file whose header says so may hold Z/ρc or an admittance instead.
     """
 
     z: Value
     driven_by = ()
+    roles: ClassVar = {"z": "impedance"}
     passes = True
 
     def robin(self, at: Sampled, fluid: Fluid) -> tuple[Any, Any, Any]:
+        if self.quantities["z"].meaning.is_admittance:
+            return 2j * np.pi * fluid.frequency * at["z"], 1.0, 0.0
         return 2j * np.pi * fluid.frequency, at["z"], 0.0
 
 

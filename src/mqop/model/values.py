@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from mqop._base.checks import Array, as_numbers, as_scalar
-from mqop._base.errors import InputError
+from mqop._base.errors import InputError, InputWarning, warn
 from mqop.geometry.wording import show
 from mqop.tables.by_frequency import read_by_frequency
+from mqop.tables.titles import Meaning
 
 Value = complex | Mapping[float, complex] | str | PathLike[str] | Callable[..., Any]
 
@@ -36,6 +37,7 @@ class Table:
     name: str
     frequencies: Array
     values: Array
+    meaning: Meaning
 
     @classmethod
     def of(cls, entries: Any, name: str) -> "Table":
@@ -50,7 +52,7 @@ class Table:
                 "values, as in {125: 0.1, 250: 0.2}."
             )
         order = frequencies.argsort()
-        return cls(name, frequencies[order], values[order])
+        return cls(name, frequencies[order], values[order], getattr(entries, "meaning", Meaning()))
 
     def __call__(self, frequency: float) -> complex:
         low, high = self.frequencies[[0, -1]]
@@ -69,6 +71,9 @@ class Quantity:
     parameters are filled by name. One with a default is left alone, so that ``lambda p, k=k: ...``
     keeps the user's own k.
 
+    Its `role` decides what a table of Z/ρc or of admittance is to it. An "impedance" reads it as
+    named, with the fluid's ρc. A "coefficient" takes its bare numbers. Any other refuses it.
+
     Attributes
     ----------
     value : number, Table or function
@@ -78,7 +83,9 @@ class Quantity:
         The parameters that are filled by name.
     """
 
-    def __init__(self, value: Value, name: str, *, takes_points: bool = True) -> None:
+    def __init__(
+        self, value: Value, name: str, *, takes_points: bool = True, role: str = ""
+    ) -> None:
         self.name, self.of_points, self.asks = name, False, frozenset[str]()
         if names_a_table(value):
             value = Table.of(read_by_frequency(value), f"{name} in {value}")  # type: ignore[arg-type]
@@ -89,6 +96,12 @@ class Quantity:
             parameters = _parameters(value)
             self.of_points = takes_points and _takes_points(value, parameters)
             self.asks = _required((parameters or [])[self.of_points :])
+        self.meaning = Meaning()
+        if self.table is not None and role != "coefficient":
+            _check_role(self.table, role == "impedance")
+            self.meaning = self.table.meaning if role else self.meaning
+        if self.meaning.is_normalized:
+            self.asks |= {"speed", "density"}
 
     @property
     def table(self) -> Table | None:
@@ -129,13 +142,36 @@ class Quantity:
             raise InputError(f"The function for {self.name} is NaN or infinite at {where}.")
         return as_numbers(result, self.name)
 
-    def _call(self, arguments: tuple[Array, ...], offered: Mapping[str, object]) -> Any:
+    def _call(self, arguments: tuple[Array, ...], offered: Mapping[str, Any]) -> Any:
         for name in sorted(self.asks - offered.keys()):
             raise InputError(
                 f"The function for {self.name} has the parameter {name!r}, which mqop cannot fill. "
                 f"{'After the points it' if arguments else 'It'} may have: {', '.join(offered)}."
             )
+        if self.meaning.is_normalized:
+            own = offered["density"] * offered["speed"]
+            return self.value(offered["frequency"]) * (
+                1 / own if self.meaning.is_admittance else own
+            )
         return self.value(*arguments, **{name: offered[name] for name in self.asks})
+
+
+def _check_role(table: Table, is_impedance: bool) -> None:
+    meaning = table.meaning
+    if meaning.is_certain and not is_impedance:
+        raise InputError(
+            f"The table for {table.name} says that it holds "
+            f"{'an admittance' if meaning.is_admittance else 'a normalized impedance'}. Give it to "
+            "Impedance or TransferImpedance (impedance = or transfer_impedance = in a case file)."
+        )
+    if meaning.is_coefficient and is_impedance:
+        raise InputError(
+            f"The table for {table.name} says that it holds a coefficient of absorption or "
+            "reflection, which is no impedance. For an absorption coefficient, use Absorption "
+            "(absorption = in a case file)."
+        )
+    if meaning.doubt and is_impedance:
+        warn(meaning.doubt, InputWarning)
 
 
 def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter] | None:

@@ -31,6 +31,8 @@ def outlet_impedance(case):
         f"impedance = [[50, {AIR}], [150, {5 * AIR}]]",
         'impedance = "Z.CSV"',
         'impedance = { file = "z.csv" }',
+        'impedance = { file = "tube.csv", name = "Z/rho c" }',
+        'impedance = { file = "tube.csv", name = "beta" }',
         'absorption = 0.75\nincidence = "normal"',
         'absorption = { alpha = { 50 = 0.7, 150 = 0.8 }, incidence = "Normal" }',
         'absorption = { file = "alpha.csv", name = "foam" }\nincidence = "normal"',
@@ -38,6 +40,7 @@ def outlet_impedance(case):
 )
 def test_every_form_gives_the_same_wall(tmp_path, line):
     (tmp_path / "z.csv").write_text(f"frequency,real,imag\n50,{AIR},9\n150,{5 * AIR},-9\n")
+    (tmp_path / "tube.csv").write_text("f,Z/rho c,beta\n50,2,0.333333333\n150,4,0.333333333\n")
     (tmp_path / "alpha.csv").write_text("Hz;tile;foam\n50;0,01;0,7\n150;0,02;0,8\n")
     case = read_case(write_case(tmp_path, AT_100, (OUTLET, line)))
     assert outlet_impedance(case) == pytest.approx(3 * AIR)
@@ -68,6 +71,14 @@ def test_a_change_to_a_table_or_to_a_varying_k_is_a_new_problem(tmp_path):
         changes = ("k = 3", f'k = "{k}"'), (OUTLET, 'impedance = "z.csv"')
         identities.add(read_case(write_case(tmp_path, *changes)).identity)
     assert len(identities) == 3
+
+
+def test_a_change_to_what_a_table_holds_is_a_new_problem(tmp_path):
+    identities = set()
+    for title in ("z", "Z [rayl]", "Z/rho c", "beta", "Y [m/(Pa s)]"):
+        (tmp_path / "z.csv").write_text(f"f,{title}\n1,900\n999,500\n")
+        identities.add(read_case(write_case(tmp_path, (OUTLET, 'impedance = "z.csv"'))).identity)
+    assert len(identities) == 4
 
 
 @pytest.fixture

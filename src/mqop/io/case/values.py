@@ -47,7 +47,7 @@ class Values:
     """Reads values, and keeps the `files` that they name and the `tables` found in those."""
 
     files: list[Path]
-    tables: list[dict[float, complex]] = field(default_factory=list)
+    tables: list[object] = field(default_factory=list)
 
     def read(self, entry: Entry, variables: Collection[str]) -> Any:
         """Return a number, a `Table`, or a `Formula` in these variables."""
@@ -67,8 +67,11 @@ class Values:
                 raise entry.error("a frequency is given twice. Keep one.")
             return dict(pairs)
         self.files.append(entry.path())
-        self.tables.append(read_by_frequency(self.files[-1], name))
-        return self.tables[-1]
+        found = read_by_frequency(self.files[-1], name)
+        # The same numbers are another wall under another header.
+        form = found.meaning.is_admittance, found.meaning.is_normalized
+        self.tables.append((found, form) if any(form) else found)
+        return found
 
 
 def read_formula(entry: Entry, variables: Collection[str]) -> Any:
