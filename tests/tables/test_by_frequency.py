@@ -78,6 +78,7 @@ def test_one_material_among_several(tmp_path, text):
         ("frequency\tz\n125\t900.5\n250\t1,000\n", "ambiguous"),
         ("frequency,alpha\nn/a,0.1\n250,0.2\n", "line 2: frequency is 'n/a'"),
         ("frequency,alpha\n#DIV/0!,0.1\n250,0.2\n", "line 2: frequency is '#DIV/0!'"),
+        ("#DIV/0!,0.1\n250,0.2\n", "no table"),
         ("material,125,250,500\ncarpet,0,1,0,2,0,3\n", "decimal commas"),
     ],
 )

@@ -149,6 +149,7 @@ def test_what_a_table_holds(tmp_path, title, head, width, gap):
         ("# Impedance tube, 29 mm\n# admittance\nf,real,imag", "fyy", (True, False)),
         ("f,Re(Y),Im(Y)", "fyy", (True, False)),
         ("f,Re(Z),Im(Z)\nHz,-,-", "fri", (False, False)),
+        ("f,Re(Zc),Im(Zc)", "fri", (False, False)),
         ("x,y", "fr", (False, False)),
         ("f,real,imag,admittance", "friy", (False, False)),
         ("# From the normalized admittance\nf,Re(Z) [rayl],Im(Z) [rayl]", "fri", (False, False)),
@@ -183,8 +184,17 @@ def test_units_and_remarks(tmp_path, head, order, kind):
         "f,Beta foam",
         "f,normalized velocity",
         "f,rho_c",
+        "f,Wool 10 krayl/m",
+        "# Octave band",
+        "# Resolution: 2 Hz",
         "X,Y",
     ],
 )
 def test_another_quantity_is_not_taken_for_an_impedance(tmp_path, head):
-    assert not read(tmp_path, head, "fa", "{},{}").meaning.is_certain
+    table = read(tmp_path, head, "fa", "{},{}")
+    assert table == {100: 0.2, 200: 0.5, 400: 0.7} and not table.meaning.is_certain
+
+
+def test_an_angle_of_incidence_is_no_phase(tmp_path):
+    table = read(tmp_path, "f,foam,foam 45°", "faa", "{},{},{}", "foam")
+    assert table == {100: 0.2, 200: 0.5, 400: 0.7}

@@ -122,9 +122,7 @@ def _holds_numbers(row: list[str]) -> bool:
 
 def _axes(header: list[str]) -> list[int]:
     titles = map(_name_and_unit, header)
-    return [
-        i for i, (name, unit) in enumerate(titles) if _FREQUENCY.fullmatch(name) or "hz" in unit
-    ]
+    return [i for i, (a, b) in enumerate(titles) if _FREQUENCY.fullmatch(a) or "hz" in b]
 
 
 def _as_header(line: str) -> tuple[str, list[str], int] | None:
@@ -219,7 +217,7 @@ def _by_numbers(lines: list[str], filled: Lines, name: str | None, path: object)
                 continue
             last = lines[filled[place - 1][0]].strip() if place else ""
             above = _split(last, delimiter) if last else []
-            is_header = len(above) == len(row) and last[0] not in _MARKS
+            is_header = len(above) == len(row) and not (is_comment(last) or last[0] == "%")
             if is_header and _holds_numbers(above):
                 return None  # the first row is damaged
             header, top = _header_among(lines, index, len(row), name)
@@ -245,11 +243,18 @@ def _header_among(
         line = re.sub(r"^[\w ]+:", "", lines[index].lstrip(_MARKS)).strip()  # "Columns:"
         for gap in _GAPS:
             header = [title.strip('"') for title in gap.split(line[:1000])]
-            if len(header) == len(set(header)) == width and (axes := _axes(header)):
-                others = header[: axes[0]] + header[axes[0] + 1 :]
-                is_plain = " " not in _name_and_unit(header[axes[0]])[0]
-                if is_plain and (width != 3 or name is not None or pair_among(others)):
-                    return header, index if width > 3 or name is not None else first
+            if not (len(header) == len(set(header)) == width and (axes := _axes(header))):
+                continue
+            axis, unit = _name_and_unit(header[axes[0]])
+            is_prose = " " in axis or _holds_numbers(header) or any(map(_PROSE.fullmatch, header))
+            if is_prose or (width == 2 and axes[0] and not unit and gap is _GAPS[-1]):
+                continue  # such as "Octave band"
+            if (
+                width != 3
+                or name is not None
+                or pair_among(header[: axes[0]] + header[axes[0] + 1 :])
+            ):
+                return header, index if width > 3 or name is not None else first
     return None, first
 
 
