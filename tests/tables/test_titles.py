@@ -68,6 +68,10 @@ def test_a_markdown_table(tmp_path, size):
     assert is_z(read(tmp_path, head, "dfma", "| {} | {} | {} | {} |"))
 
 
+def test_a_right_angle_has_no_real_part(tmp_path):
+    assert read(tmp_path, "f,|Z|,phase", "fa", "{},{},90")[100] == 0.2j
+
+
 def test_a_name_picks_both_of_its_parts(tmp_path):
     head = "f,Re(R),Im(R),Z [rayl],Z phase [deg]"
     assert is_z(read(tmp_path, head, "fRImd", "{},{},{},{},{}", "Z"))

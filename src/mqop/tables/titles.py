@@ -156,7 +156,8 @@ def from_polar(columns: list[Array], titles: list[str], notes: list[str], path: 
                 f"{'degrees' if degrees else 'radians'}. Name it 'phase (deg)' or 'phase (rad)'."
             )
             warn(message, InputWarning)
-    return size * np.exp(1j * (np.radians(phase) if degrees else phase))
+    # Rounding leaves a phase of 90° with no resistance at all.
+    return size * np.exp(1j * (np.radians(phase) if degrees else phase)).round(15)
 
 
 def meaning_of(titles: list[str], notes: list[str], values: Array, path: object) -> Meaning:
