@@ -41,20 +41,10 @@ class Domain(ABC):
         The named or numbered sets of faces, and of a mesh's cells.
     repairs : tuple of str
         What was changed in the input to make it a closed region, a sentence each.
-
-    Notes
-    -----
-    The public names are these attributes and the methods `contains`, `nodes` and `mesh_nodes`.
-    The rest is the interface for mqop's other packages, which may change:
-
-    - the shape: `kind`, `diameter`, `surface`, `partition`, `cells` and `cloud`;
-    - faces and groups: `face_count`, `all_faces`, `face_kinds`, `members`, `group_faces`,
-      `volume_members` and `regions_of`;
-    - queries: `signed_distance`, `distance` and `closest`, which see only the boundary;
-    - sampling: `sample_interior` and `sample_boundary`;
-    - messages and files: `advice_on_group`, `advice_on_point` and `to_arrays`.
     """
 
+    # Of the methods, contains, nodes and mesh_nodes are public. The other members are the
+    # interface for mqop's other packages, and may change.
     kind: str
     surface: Surface | None = None
     cells: Cells | None = None

@@ -35,7 +35,8 @@ def arnoldi(A: Any, rhs: object, steps: int) -> Projection:
     Returns
     -------
     Projection
-        Its `right` is a view of the first `steps` columns of its `left`.
+        W = `left`, H = `matrix` and Z = `right`, with ``A Z = W H``. Z is a view of the first
+        `steps` columns of W.
 
     References
     ----------

@@ -81,6 +81,7 @@ def hkt(
     ----------
     M. El Guide, K. Jbilou, K. Lachhab and D. Ouazar, Efficient Krylov–Regularization Solvers for
     Multiquadric RBF Discretizations of the 3D Helmholtz Equation, Algorithm 4.
+
     D. P. O'Leary and J. A. Simmons, SIAM J. Sci. Stat. Comput. 2 (1981).
     """
     selection = as_rule(rule, noise, Damping, [GCV, WEIGHTED_GCV, LCURVE])

@@ -46,6 +46,7 @@ def ine_tsvd(
     ----------
     M. El Guide, K. Jbilou, K. Lachhab and D. Ouazar, Efficient Krylov–Regularization Solvers for
     Multiquadric RBF Discretizations of the 3D Helmholtz Equation, Algorithm 2.
+
     Å. Björck, BIT 28 (1988).
     """
     selection = as_rule(rule, noise, Truncation, [GCV, PICARD, LCURVE])

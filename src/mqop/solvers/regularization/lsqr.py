@@ -53,6 +53,7 @@ def lsqr(
     M. El Guide, K. Jbilou, K. Lachhab and D. Ouazar, Efficient Krylov–Regularization Solvers for
     Multiquadric RBF Discretizations of the 3D Helmholtz Equation, Section 3.4, which
     describes the method and lists no algorithm.
+
     C. C. Paige and M. A. Saunders, ACM Trans. Math. Software 8 (1982).
     """
     if rule is None and noise is None and steps is not None:

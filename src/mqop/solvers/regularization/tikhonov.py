@@ -44,6 +44,7 @@ def tikhonov(
     ----------
     M. El Guide, K. Jbilou, K. Lachhab and D. Ouazar, Efficient Krylov–Regularization Solvers for
     Multiquadric RBF Discretizations of the 3D Helmholtz Equation, Algorithm 3.
+
     A. N. Tikhonov, Soviet Math. Dokl. 4 (1963).
     """
     selection = as_rule(rule, noise, Damping, [GCV, LCURVE])

@@ -35,6 +35,7 @@ def tsvd(
     ----------
     M. El Guide, K. Jbilou, K. Lachhab and D. Ouazar, Efficient Krylov–Regularization Solvers for
     Multiquadric RBF Discretizations of the 3D Helmholtz Equation, Section 2.2.
+
     P. C. Hansen, BIT 27 (1987).
     """
     selection = as_rule(rule, noise, Truncation, [GCV, PICARD, LCURVE])
