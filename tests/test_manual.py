@@ -54,3 +54,23 @@ def test_the_reference_lists_every_public_name():
     text = (TOP / "docs" / "api.md").read_text("utf-8")
     assert [name for name in mqop.__all__ if not re.search(rf"`{name}\b", text)] == []
     assert all(callable(getattr(mqop, name)) for name in mqop.__all__)
+
+
+def test_the_generated_reference_has_every_public_name_and_no_other():
+    import mqop
+
+    text = (TOP / "docs" / "reference.md").read_text("utf-8")
+    listed = re.findall(r"^- `mqop\.([\w.]+)`", text, re.MULTILINE)
+    assert sorted(listed) == sorted([*mqop.__all__, *(f"plot.{n}" for n in mqop.plot.__all__)])
+
+
+def test_the_gallery_has_the_command_of_every_example():
+    text = (TOP / "docs" / "gallery.md").read_text("utf-8")
+    cases = {case.relative_to(TOP).as_posix() for case in TOP.glob("examples/*/case.toml")}
+    assert set(re.findall(r"^mqop solve (\S+)", text, re.MULTILINE)) == cases
+
+
+def test_the_citation_names_this_version():
+    import mqop
+
+    assert f"version: {mqop.__version__}" in (TOP / "CITATION.cff").read_text("utf-8").splitlines()
