@@ -35,6 +35,9 @@ def mend(docstring, names):
     for section in docstring.parsed:
         if (title := section.kind.value.title()) in SECTIONS:
             section.value = list(items(text, title))
+        elif title in ("Raises", "Warns"):
+            for item in section.value:
+                item.annotation = str(item.annotation)  # or its tooltip shows a private path
 
 
 def items(text, title):

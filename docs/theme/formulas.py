@@ -18,7 +18,16 @@ def on_config(config):
 
 
 def block(latex, *_, **__):
-    return f'<div class="formula">{mathml(latex, "block")}</div>'
+    """Return a formula whose lines are set one by one, so that a narrow page can wrap them."""
+    lines = latex.strip().splitlines()
+    if any(count(line, r"{|\\left|\\begin") != count(line, r"}|\\right|\\end") for line in lines):
+        lines = [latex]
+    parts = "".join(mathml(line, "block") for line in lines)
+    return f'<div class="formula">{parts}</div>'
+
+
+def count(latex, pattern):
+    return len(re.findall(pattern, latex))
 
 
 def inline(latex, *_):
@@ -31,6 +40,8 @@ def mathml(latex, display):
     except Exception as error:  # The Markdown extensions would swallow it.
         log.warning("The formula %s is malformed: %r", latex, error)
         return ""
-    if unknown := re.findall(r"\\[a-zA-Z]+", text):
+    text = re.sub(r">\\([{}])<", r">\1<", text)  # The converter keeps the backslash of \Big\{.
+    text = re.sub(r"<mo(?=[^>]*>&#x0007C;)", '<mo lspace="0" rspace="0"', text)  # for |x|
+    if unknown := re.findall(r"\\[^<]*", text):
         log.warning("The formula %s has unknown commands: %s", latex, ", ".join(unknown))
     return text
