@@ -15,7 +15,7 @@ from pymdownx.slugs import slugify
 TOP = Path(__file__).parents[2]
 LINK = re.compile(r"\]\((?!\w+:)([^)#\s]+)")
 LANGUAGES = {".py": "python", ".toml": "toml", ".cff": "yaml", ".yml": "yaml", ".json": "json"}
-LONGEST_LISTING = 50_000  # bytes; a larger file, such as a mesh, is offered as it is
+LONGEST_LISTING = 50_000  # characters; a longer file, such as a mesh, is offered as it is
 
 
 class Listing(File):
@@ -63,10 +63,12 @@ def site_file(path, config):
         return Listing(path, f"# {path}/\n\n{links}", config)
     if source.suffix == ".ipynb":
         return Listing(path, notebook(path), config)
-    if source.suffix in (".md", ".css", ".png") or source.stat().st_size > LONGEST_LISTING:
+    text = source.read_text("utf-8", "replace")
+    if source.suffix in (".md", ".css", ".svg") or "\0" in text or len(text) > LONGEST_LISTING:
         return File(path, str(TOP), config.site_dir, False)
-    code = fenced(source.read_text("utf-8"), LANGUAGES.get(source.suffix, "text"))
-    return Listing(path, f"# {path}\n\n{code}", config)
+    return Listing(
+        path, f"# {path}\n\n{fenced(text, LANGUAGES.get(source.suffix, 'text'))}", config
+    )
 
 
 def fenced(text, language):
