@@ -276,3 +276,35 @@ def quickest(solve, meshes, points, truth, tol, patience=6.0):
                 break
     assert choice, f"NGSolve did not reach {tol} in {patience} s"
     return choice
+
+
+def resonator_losses(frequencies, impedances, order=5):
+    """Return the transmission losses of `ducts.resonator`, for these impedances of its tube.
+
+    The problem is axisymmetric. The pipe and the chamber have a field each, which the tube couples.
+    """
+    pipe = occ.MoveTo(0, 0).Rectangle(0.16, 0.025).Face()
+    chamber = occ.MoveTo(0.04, 0.025).Rectangle(0.08, 0.015).Face()
+    pipe.name, chamber.name = "pipe", "chamber"
+    pipe.edges.Min(occ.X).name, pipe.edges.Max(occ.X).name = "inlet", "outlet"
+    shape = occ.Glue([pipe, chamber])
+    shape.edges.Nearest((0.08, 0.025, 0)).name = "tube"
+    mesh = ng.Mesh(occ.OCCGeometry(shape, dim=2).GenerateMesh(maxh=0.003))
+    inside, around = (
+        ng.Compress(ng.H1(mesh, order=order, complex=True, definedon=name))
+        for name in ("pipe", "chamber")
+    )
+    space, r, losses = inside * around, ng.y, []
+    (p, q), (v, w) = space.TnT()
+    for frequency, z in zip(frequencies, impedances, strict=True):
+        k = 2 * np.pi * frequency / 343
+        form = (ng.grad(p) * ng.grad(v) - k * k * p * v) * r * ng.dx("pipe")
+        form += (ng.grad(q) * ng.grad(w) - k * k * q * w) * r * ng.dx("chamber")
+        form += complex(1j * k * 343 * 1.204 / z) * (p - q) * (v - w) * r * ng.ds("tube")
+        form += 1j * k * p * v * r * ng.ds("inlet|outlet")
+        load = ng.LinearForm(2j * k * v * r * ng.ds("inlet")).Assemble()
+        field = ng.GridFunction(space)
+        field.vec.data = ng.BilinearForm(form).Assemble().mat.Inverse(space.FreeDofs()) * load.vec
+        mean = ng.Integrate(field.components[0] * r * ng.ds("outlet"), mesh) / (0.025**2 / 2)
+        losses.append(-20 * np.log10(abs(mean)))
+    return np.array(losses)

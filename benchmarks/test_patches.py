@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 import pytest
+from ducts import WAVES, impedance_of, resonator
 from everyday import domain_of, driven, everyday, oval_muffler
 from measure import best_time, in_fresh_process, seconds
 from solids import rotation
@@ -103,6 +104,27 @@ def test_a_sweep_of_300_frequencies(record, cavity, name):
     record.note("NGSolve's time over ours", theirs / ours)
     record.note("share converged", np.mean([u.converged for u in found]), at_least=0.95)
     record.note("time in single solves", ours / single, at_most=15, known_miss=MISSES.get(name))
+
+
+def test_a_concentric_tube_resonator_against_ngsolve(record, peer):
+    """Every frequency counts, the peak too."""
+    peer("ngsolve")
+    tube, frequencies, found = mqop.Perforate(0.0025, 0.0008, 0.04), np.arange(100, 3001, 20), []
+    walls = WAVES | {"tube": tube, ...: mqop.Neumann(0)}
+    problem = mqop.Helmholtz(resonator(curved=True), frequency=100, boundary=walls)
+    mqop.sweep(problem, frequency=frequencies[:10], tol=0.1)
+    record.time(
+        lambda: found.extend(mqop.sweep(problem, frequency=frequencies, tol=TOL)), 1, warm_up=False
+    )
+    truth = peer("elements").resonator_losses(
+        frequencies, [impedance_of(tube, f) for f in frequencies]
+    )
+    record.note("the highest loss (dB)", truth.max(), at_least=20)
+    record.note(
+        "the largest difference (dB)",
+        np.abs(mqop.transmission_loss(found) - truth).max(),
+        at_most=0.5,
+    )
 
 
 def timed_solve(triangles):

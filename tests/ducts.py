@@ -8,10 +8,12 @@ from solids import tetrahedra, voxels
 import mqop
 from mqop.geometry.mesh.assembly import mesh_domain
 from mqop.geometry.mesh.content import Mesh, Tag, VolumeTag
+from mqop.model.media import Fluid
 
 SPEED, DENSITY = 343.0, 1.204
 AIR = SPEED * DENSITY
 RIGID = mqop.Neumann(0)
+WAVES = {"inlet": mqop.Robin(lambda k: 1j * k, 1, lambda k: 2j * k), "outlet": mqop.Impedance(AIR)}
 
 
 def duct(x, y=(0, 0.1), z=(0, 0.1), filled=True, faces=None, volumes=None):
@@ -48,6 +50,11 @@ def chamber(length=0.3, pipe=0.04, width=0.1, stub=0.08):
     filled = np.zeros((3, 3, 3), bool)
     filled[1] = filled[:, 1, 1] = True
     return duct(np.cumsum([0, stub, length, stub]).round(12), across, across, filled)
+
+
+def impedance_of(perforate, frequency, density=DENSITY):
+    fluid, points = Fluid(1.0, frequency, SPEED, density), np.zeros((1, 3))
+    return perforate.robin(perforate.samples(fluid, points, points), fluid)[1][0]
 
 
 def resonator(curved=False):

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from drawings import drawn, rectangle, room
-from ducts import AIR, DENSITY, RIGID, SPEED, duct, resonator
+from ducts import AIR, DENSITY, RIGID, SPEED, WAVES, duct, impedance_of, resonator
 from fields import error
 from revolved import air_where, revolved_loss
 from scipy.optimize import brentq
@@ -14,13 +14,11 @@ from scipy.special import jv
 import mqop
 from mqop import Impedance, InputError, InputWarning, Perforate, TransferImpedance, Velocity
 from mqop.io.case.reading import read_case
-from mqop.model.media import Fluid
 
 AT, LENGTH = 0.3, 0.5
 ACROSS = {"screen": lambda x, y, z: x == AT}
 SCREENED = duct([0, AT, LENGTH], faces=ACROSS)
 ENDS = {"inlet": Velocity(-1), "outlet": Impedance(AIR)}
-WAVES = {"inlet": mqop.Robin(lambda k: 1j * k, 1, lambda k: 2j * k), "outlet": Impedance(AIR)}
 
 
 def screened(screen, frequency=100, domain=SCREENED, ends=ENDS, **more):
@@ -38,11 +36,6 @@ def through(z, k, beyond=AIR, k_beyond=None):
         return flow * np.where(x < 0, before, beyond * np.exp(-1j * (k_beyond or k) * x))
 
     return field
-
-
-def impedance_of(perforate, frequency, density=DENSITY):
-    fluid, points = Fluid(1.0, frequency, SPEED, density), np.zeros((1, 3))
-    return perforate.robin(perforate.samples(fluid, points, points), fluid)[1][0]
 
 
 @pytest.mark.parametrize("z", [0, 1e-6, 0.3 + 0.1j, 400 + 50j, -300j, 1e9])

@@ -27,6 +27,7 @@ _MENDED = 0.75  # the share of the failures that one refinement aims to mend
 # Once this share has converged, the rest are worth no more than this many times the unknowns of the
 # first pass, or this many in all. They lie so near a resonance that they need far finer patches.
 _ENOUGH, _GROWTH, _CHEAP = 0.96, 2.5, 8000
+_CLOSE = 2  # one that misses tol by less than this factor is worth twice that
 _QUANTILES = dict(error=_MENDED, excess=_MENDED, drift=_MENDED, faceting=0.5, detuning=0.5)
 
 Answers = dict[int, Answer]
@@ -88,7 +89,8 @@ class Band:
         found = self._pass(space, self.waiting, may_stop)
         if not self.waiting:
             return Round(space.unknowns, 0), None
-        if len(self.waiting) <= self.spared and space.unknowns > self._limit:
+        is_close = min(some.excess for some in found.failures) < _CLOSE
+        if len(self.waiting) <= self.spared and space.unknowns > self._limit * (1 + is_close):
             raise StopError(Stop(Reason.SHARED_PATCHES))
         figures = {
             name: float(np.quantile([getattr(some, name) for some in found.failures], share))
