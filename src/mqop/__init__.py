@@ -1,4 +1,7 @@
-"""Meshless solution of the 3D Helmholtz equation by matrix-free collocation.
+"""Solve the 3D Helmholtz equation without a volume mesh, and estimate the error.
+
+The core is matrix-free multiquadric collocation, with regularized Krylov solvers. `solve` picks it,
+hp-adaptive discontinuous Galerkin or fundamental solutions, as suits the problem.
 
 The names in ``__all__`` and the functions of ``mqop.plot`` are the public interface. They load on
 first use, so that ``import mqop`` costs nothing.

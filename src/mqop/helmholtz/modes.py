@@ -36,15 +36,16 @@ def modes(
     seed: int = 0,
     callback: Callable[[Progress], None] | None = None,
 ) -> list[Solution]:
-    """Find the fields that solve ``Δu + k²u = 0`` with nothing to drive them.
+    """Find the fields that solve the Helmholtz equation with nothing to drive them.
 
-    They are computed on patches, which are refined until every mode meets `tol`.
+    They are computed by hp-adaptive discontinuous Galerkin, on patches that are refined until
+    every mode meets `tol`.
 
     Parameters
     ----------
     boundary
-        As for `Helmholtz`, but without losses: `Neumann(0)`, `Dirichlet(0)`, or `Robin(a, b, 0)`
-        with a real a/b of at least zero.
+        As for `Helmholtz`, but without losses: `Neumann(0)`, `Dirichlet(0)`, `Robin(a, b, 0)`
+        with a real a/b of at least zero, or an `Impedance` or `TransferImpedance` iωm, of a mass.
     count, below
         The number of modes, or the frequency in Hz below which all are wanted. The default is ten.
     tol
@@ -116,7 +117,8 @@ def _check_lossless(problem: Helmholtz) -> None:
     if unfit.any():
         raise InputError(
             f"The condition on {names[unfit][0]} absorbs, is springy or depends on frequency. "
-            "Modes are found for lossless walls: Neumann(0) for a hard wall, or Dirichlet(0)."
+            "Modes are found for lossless walls: Neumann(0) for a hard wall, Dirichlet(0) for an "
+            "open one, or the impedance iωm of a mass."
         )
     first, second = (
         np.array([[fluid.k / some.frequency, fluid.density] for fluid in some.fluids])

@@ -42,34 +42,39 @@ def solve(
     callback: Callable[[Progress], None] | None = None,
     comm: Any = None,
 ) -> Solution:
-    """Solve a Helmholtz problem and check the result at points that the fit never saw.
+    """Solve a Helmholtz problem, and estimate the error of the field.
+
+    There are three discretizations, and `u.basis` says which gave the field. "multiquadric" is
+    Kansa collocation, which for many wavelengths runs on a lattice and stores no matrix. "patches"
+    is hp-adaptive discontinuous Galerkin, which alone takes thin walls, screens, several media and
+    a varying density. "sources" is the method of fundamental solutions, for a constant k.
 
     Parameters
     ----------
     method : str
-        "auto" chooses its own basis and nodes, and refines them until `tol` is met. "hkt",
-        "ine-tsvd", "tikhonov", "tsvd", "lsqr" and "reg-gmres" solve the paper's square system.
+        "auto" chooses a discretization, and refines it until `tol` is met. "hkt", "ine-tsvd",
+        "tikhonov", "tsvd", "lsqr" and "reg-gmres" solve the paper's square multiquadric system.
     tol : float
         The relative 2-norm error of the field over the domain.
     memory : str or float
         The most that the whole process may hold, such as "2GB". By default it may take half of
         what is free.
     nodes : Nodes, int or "mesh"
-        Nodes to collocate, their number, or the mesh's vertices. The global bases of "auto" add
-        them to their own, and patches need none.
-        The paper's methods use these alone, and 2,000 by default.
+        Nodes to collocate, their number, or the mesh's vertices. Under "auto", multiquadrics and
+        sources add them to their own, and patches need none. The paper's methods use these alone,
+        and 2,000 by default.
     seed : int
         The same seed gives the same result.
     epsilon, summation, steps, rule, noise
         For the paper's methods: see `CollocationOperator` and `hkt`.
     basis : {"auto", "patches", "sources", "multiquadric"}
-        For method="auto": hp-adaptive discontinuous Galerkin, the method of fundamental solutions,
-        or Kansa collocation, which for many wavelengths runs on a lattice and stores no matrix. By
-        default the likely quickest runs, and another if that one stalls.
+        The discretization, for method="auto". By default the likely quickest runs, and another if
+        that one stalls.
     callback : function of `Progress`
         Called as the work goes on. An exception from it ends the solve.
     comm : mpi4py communicator
-        Its ranks share the rows. All call `solve` alike, and all get the whole solution.
+        All ranks call `solve` alike, and all get the whole solution. They share the work of
+        multiquadrics and sources, but each does all of it on patches.
 
     Returns
     -------

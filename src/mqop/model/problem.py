@@ -53,10 +53,6 @@ class Helmholtz:
     k : number
         The wavenumber of the problem's own medium. Where it varies, this is the largest in modulus
         among a few thousand points throughout the domain.
-    fluids : list of Fluid
-        The problem's own medium and then those of `media`, at this frequency.
-    region_fluids : int ndarray
-        The index in `fluids` for each region of the domain.
 
     Warns
     -----
@@ -86,6 +82,7 @@ class Helmholtz:
         if boundary is None:
             raise InputError("boundary is missing. For rigid walls, pass boundary=Neumann(0).")
         self._own = OwnMedium.of(k, speed, density)
+        # `fluids` will hold the own medium and then the media. Each region has an index into it.
         self.media, self.region_fluids = assign_media(domain, media)
         self.walls = Walls(domain, boundary, self.varies, self.density_varies)
         porous = np.array([False, *(isinstance(medium, Porous) for medium in self.media)])

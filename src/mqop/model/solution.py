@@ -55,13 +55,15 @@ class Solution:
     converged : bool
         Whether `error_estimate` is within `tol`.
     error_estimate : float
-        The relative 2-norm error over the domain, checked at points that the fit never saw.
+        An estimate of the relative 2-norm error over the domain, or of a mode's frequency.
     basis : str
         The discretization that ran: "patches", "sources" or "multiquadric".
     message : str
         Why the field did not converge and what to change; empty if it did.
     unknowns, nodes : int
-        The numbers of basis functions and of collocation nodes.
+        The numbers of basis functions, and of points at which data entered the equations.
+    domain, k, frequency, method, tol
+        Those of the problem and of the call.
     solver_result : SolverResult or None
         For the paper's methods, the regularized solve with its curves. It is not saved.
     """
