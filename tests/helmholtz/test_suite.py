@@ -139,8 +139,10 @@ def test_a_resonance_that_the_source_barely_drives_is_not_missed(seed):
     assert u.converged and true_error(u) <= 0.1
 
 
-@pytest.mark.parametrize(("family", "seed"), [("smooth", 11), ("smooth", 149), ("both", 45)])
-def test_the_estimate_holds_on_one_or_two_patches(family, seed):
+@pytest.mark.parametrize(
+    ("family", "seed"), [("smooth", 11), ("smooth", 149), ("both", 45), ("both", 304)]
+)
+def test_the_estimate_holds_on_a_few_patches(family, seed):
     problem, _, true_error = SOLVABLE[family](np.random.default_rng([13, seed]))
     u = mqop.solve(problem, tol=1e-2, basis="patches")
     assert u.converged and true_error(u) <= u.error_estimate

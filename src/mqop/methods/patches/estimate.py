@@ -5,14 +5,14 @@ field z, which solves the same equations with the source ψ. This is the dual-we
 method (Becker and Rannacher, 2001). It counts what a resonance does, since z grows there too. With
 η² the energy that `residuals` measures on a patch P, and ‖ψ‖ = 1,
 
-    ‖e‖/‖u‖ ≈ (C·Σ_P (η_P(u)·η_P(z) + δ_P + λ_P) + φ(u)·φ(z)) / (‖u‖·(1 − θ − 3θ²/2)) + ε.
+    ‖e‖/‖u‖ ≈ (C·Σ_P (η_P(u)·η_P(z) + δ_P + λ_P) + φ(u)·φ(z)) / (‖u‖·(1 − θ − 3θ²)) + ε.
 
 C   is `MARGIN`.
 δ   is what the polynomials miss of f and of a varying k² and density, tested with z.
 λ   adds, in quadrature, the error ℓ that stays beside the faces and excites no mode.
 φ²  is the energy that flat facets on a curved wall add.
 θ   is the error in the k² of the nearest mode, over that mode's distance. The term in θ² allows
-    for the error of θ itself.
+    for θ itself, which at a singular edge may be twice what its residuals say.
 ε   is what the linear solve leaves, and jumps in the wall data leave in their integrals.
 
 Two directions ψ are tried, the likely error and the nearest mode, and the larger sum counts.
@@ -47,7 +47,7 @@ MARGIN, SMOOTH_MARGIN = 2.2, 4.0  # benchmarks/calibrate_patches.py derives them
 _SMOOTH, _LIKE_THE_MODE = 0.01, 100
 _WIDER = 3  # for the mode itself, the first limit is this many times wider
 _NOISE = 0.03  # of a patch's largest known residual
-_UNSETTLED, _DRIFT_AIM = 0.5, 1 / 3  # the θ from which there is no estimate, and that is aimed at
+_UNSETTLED, _DRIFT_AIM = 0.4, 0.27  # the θ from which there is no estimate, and that is aimed at
 _OWN_SHARE = 0.25  # of the blame follows the field's residual alone, in case the dual is resolved
 _FIELD_SHARE = 0.6  # of the field, and of that response, in the second direction
 _ALIASING = 2.0  # the error of a mean over n points, in units of the scatter over √n
@@ -116,7 +116,7 @@ def assess(
     evenness = np.sum(_shares(duals[1]) * _is_smooth(system, nearest, duals[1] / _WIDER), axis=0)
     drifts = MARGIN * (1 + SMOOTH_MARGIN * evenness**3) * duals[1].sum(axis=0) + rough[2]
     theta = drifts * detunings
-    settled = np.polyval([-1.5, -1, 1], theta.clip(max=_UNSETTLED))
+    settled = np.polyval([-3, -1, 1], theta.clip(max=_UNSETTLED))
     errors = (MARGIN * parts.sum(axis=0) / norms + faceting) / settled
 
     # 4. The bound from the smooth patches.
@@ -127,7 +127,7 @@ def assess(
     inner *= 1 + 2 * (inner / own.sum(axis=0).clip(_TINY)) ** 3
     beside *= (1 + 2 / len(own) ** 2) ** 2
     t = SMOOTH_MARGIN * np.hypot(gains * inner / norms, np.sqrt(beside)) / norms
-    bounds = np.array([errors, t / (1 - t.clip(max=_UNSETTLED)) + faceting])
+    bounds = np.array([errors, t / (1 - t.clip(max=0.5)) + faceting])
     errors = bounds.max(axis=0) + system.leftover + slack
 
     where = None
