@@ -87,6 +87,12 @@ def test_a_pipe_keeps_the_reactance_of_its_end(tmp_path, end, frequency, note):
     assert [note in text and "'xmax'" in text for text in notes] == [True] * bool(note)
 
 
+def test_a_loss_in_the_air_is_left_out_with_a_note(tmp_path, capsys):
+    assert modes(tmp_path, PIPE + 'wave.speed = "340 + 20j"', *QUICK) == 0
+    assert frequencies(tmp_path) == pytest.approx(340, rel=1e-3)
+    assert "loss in the speed" in capsys.readouterr().out
+
+
 def test_the_modes_of_a_cooling_gas(tmp_path):
     case = """
         geometry.box = [[0, 0, 0], [1, 0.05, 0.05]]

@@ -37,7 +37,7 @@ def _solve(parser: argparse.ArgumentParser) -> None:
 
 
 def _modes(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "A mesh gets rigid walls. A case keeps its walls, but none of them absorbs."
+    parser.epilog = "A mesh gets rigid walls. A case keeps its walls, without their losses."
     parser.add_argument("input", type=Path, metavar="INPUT", help="a TOML case file, or a mesh")
     extent = parser.add_mutually_exclusive_group()
     extent.add_argument("--count", type=int, metavar="N", help="the lowest N modes (default: 10)")

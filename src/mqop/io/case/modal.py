@@ -44,11 +44,13 @@ def read_mode_case(path: str | os.PathLike[str]) -> ModeCase:
     options["tol"] = min(solver.get("tol", DEFAULT_TOL), DEFAULT_TOL)
     if "modes" in tables:
         options |= read_mode_options(tables["modes"])
+    notes: list[str] = []
     if "wave" in tables:
         medium = read_medium(tables["wave"].table(WAVE_KEYS), values)
         options |= {key: value if callable(value) else value.real for key, value in medium.items()}
+        if any(not callable(value) and value.imag for value in medium.values()):
+            notes.append("Modes are undamped, so the loss in the speed or the density is left out.")
     domain, hint = read_geometry(tables["geometry"], values.files)
-    notes: list[str] = []
     if "boundary" in tables:
         with root.blamed():
             boundary = read_boundary(tables["boundary"], domain, values)

@@ -170,17 +170,10 @@ class Equations:
         system, poles, volume = self.system, self.system.poles, self.system.volume
         total = np.zeros((len(volume.points), len(self.problems)), self.waves.dtype)
         for source, slope in enumerate(poles.slopes):
-            (rows,) = np.nonzero(
-                poles.near[source, volume.owners] & (system.patches.fluids == 0)[volume.owners]
-            )
-            owners, points, scales = (
-                volume.owners[rows],
-                volume.points[rows],
-                system.volume_scales[rows],
-            )
-            alone = replace(
-                poles, near=poles.near & (np.arange(len(poles.near)) == source)[:, None]
-            )
+            near = poles.near & (np.arange(len(poles.near)) == source)[:, None]
+            (rows,) = np.nonzero((near[source] & (system.patches.fluids == 0))[volume.owners])
+            owners, points = volume.owners[rows], volume.points[rows]
+            alone, scales = replace(poles, near=near), system.volume_scales[rows]
             along = system.profile.gradient(owners, points) + 2 * scales * slope
             value, derivative = alone.field(self.waves, owners, points, along)
             total[rows] += derivative - scales * (slope @ slope) * value
