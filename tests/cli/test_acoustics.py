@@ -59,6 +59,15 @@ def test_a_screen_with_its_loss_and_its_powers(tmp_path):
         )
 
 
+@pytest.mark.parametrize("where", ["x = 0.4", "box = [[0.4, 0, 0], [0.4, 0.3, 0.2]]"])
+def test_a_plane_or_a_flat_box_picks_a_sheet(tmp_path, where):
+    changes = *with_a_screen(tmp_path, "transfer_impedance = 400"), ('"screen"', f"{{ {where} }}")
+    asked = NO_EXACT[0], '[output]\npowers = ["screen", "xmax"]'
+    assert solve(write_case(tmp_path, *changes, asked), "--no-plots") == 0
+    screen, end = (float(row["power"]) for row in rows(tmp_path / "out/powers.csv"))
+    assert screen == pytest.approx(end * 400 / AIR, rel=3e-3)
+
+
 def test_an_impulse_response_as_sound_and_as_a_plot(tmp_path):
     asked = (NO_EXACT[0], "[impulse_response]\nsample_rate = 8000")
     assert solve(write_case(tmp_path, asked, BAND)) == 0
@@ -67,8 +76,10 @@ def test_an_impulse_response_as_sound_and_as_a_plot(tmp_path):
     assert (out / "impulse_response.png").exists() and report(out)["warnings"] == []
     for name, x in zip(sounds["files"], (0.1, 0.6), strict=True):
         rate, samples = wavfile.read(out / name)
-        spectrum = np.fft.rfft(samples / 2**31 * sounds["full_scale"])
-        assert rate == 8000
+        spectrum = np.fft.rfft(
+            np.roll(samples, -round(sounds["delay"] * rate)) / 2**31 * sounds["full_scale"]
+        )
+        assert rate == 8000 and np.abs(samples[-20:]).max() < 0.1 * np.abs(samples).max()
         assert spectrum[10] == pytest.approx(2 * np.exp(-2j * np.pi * 200 * x / 343), abs=5e-3)
     assert solve(write_case(tmp_path, NO_EXACT, BAND), "--no-plots") == 0
     assert not list(out.glob("impulse*"))

@@ -71,6 +71,16 @@ def test_the_ends_of_the_band_are_tapered():
     assert weights[[0, -1]].max() < 0.01 and (weights[21:-100] == 1).all()
 
 
+@pytest.mark.parametrize(
+    "frequencies", [range(100, 301, 10), range(20, 281, 20), range(50, 401, 50)]
+)
+def test_the_ringing_of_a_narrow_band_is_not_taken_for_the_rooms(frequencies):
+    for delay in 0, 0.1 / frequencies.step:
+        solutions = delayed(frequencies, lambda f, t=delay: np.exp(-2j * np.pi * f * t))
+        times, (row,) = impulse_response(solutions, EARS[0])
+        assert times[row.argmax()] == pytest.approx(delay, abs=1e-4)
+
+
 def test_a_response_that_rings_too_long_is_flagged():
     def mode(damping):
         return delayed(np.arange(1.0, 100), lambda f: 1 / (damping + 2j * np.pi * (f - 50.3)))
@@ -101,4 +111,6 @@ def test_the_plot_has_a_curve_for_each_point():
     solutions = delayed(range(5, 400, 5), lambda f: np.exp(-2j * np.pi * f * 0.02))
     ax = mqop.plot.impulse_response(solutions, EARS)
     assert len(ax.lines) == 2 and ax.get_xlabel() == "time (s)"
-    np.testing.assert_array_equal(ax.lines[1].get_ydata(), impulse_response(solutions, EARS)[1][1])
+    times, shown = ax.lines[1].get_data()
+    assert times[0] < 0 and times[shown.argmax()] == pytest.approx(0.02)
+    assert shown.max() == impulse_response(solutions, EARS)[1][1].max()

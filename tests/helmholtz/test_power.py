@@ -67,6 +67,23 @@ def test_the_powers_of_a_curved_perforated_tube_balance():
     assert u.power(("tube", "outlet")) == pytest.approx(-u.power("inlet"), rel=2e-2)
 
 
+def test_the_part_of_a_sheet_that_a_predicate_picks():
+    def lower(p):
+        return (np.abs(p[:, 0] - 0.3) < 1e-9) & (p[:, 1] < 0.04)
+
+    domain = duct([0, 0.3, 0.5], faces={"sheet": lambda x, y, z: x == 0.3})
+    walls = {"inlet": Velocity(-1), "outlet": Impedance(AIR), lower: mqop.TransferImpedance(200)}
+    u = mqop.solve(mqop.Helmholtz(domain, 4, walls | {"sheet": RIGID, ...: RIGID}), tol=1e-2)
+    assert u.power("sheet") == pytest.approx(-u.power(("inlet", "outlet")), rel=2e-2)
+
+
+def test_a_source_on_an_absorbing_wall_has_no_finite_power():
+    walls = {"zmin": mqop.Absorption(0.3), ...: RIGID}
+    u = mqop.solve(mqop.Helmholtz(ROOM, 3, walls, mqop.PointSource((0.6, 0.5, 0))), tol=0.03)
+    with pytest.warns(mqop.AccuracyWarning, match="infinite power"):
+        u.power("zmin")
+
+
 def test_a_function_that_has_changed_since_the_solve_is_not_believed():
     scale = [1.0]
     walls = {"xmin": Velocity(lambda p: scale[0] * (p[:, 1] - 1)), "xmax": Impedance(AIR)}

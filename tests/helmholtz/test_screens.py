@@ -74,6 +74,28 @@ def test_a_perforate_on_an_absorber_takes_the_air(media):
     assert u.converged and error(u, lambda points: truth(flip(points))) < 1e-4
 
 
+@pytest.mark.parametrize("other", [mqop.Medium(300 + 90j, 0.3 - 2j), mqop.Medium(343, 1.2)])
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_holes_hold_the_lighter_gas_whatever_the_order_of_the_media(other, order):
+    halves = {"front": lambda x, y, z: x < AT, "back": lambda x, y, z: x > AT}
+    sheet, media = (
+        Perforate(0.002, 0.001, 0.02),
+        [("front", mqop.Medium(550, 0.5)), ("back", other)],
+    )
+    domain = duct([0, AT, LENGTH], faces=ACROSS, volumes=halves)
+    problem = screened(sheet, 500, domain, media=dict(media[::order]))
+    probes = problem.walls.all_probes
+    z = problem.coefficients(probes.points, probes.normals, probes.faces)[1]
+    assert z[problem.walls.screens[probes.faces]] == pytest.approx(impedance_of(sheet, 500, 0.5))
+
+
+def test_a_perforate_in_water_needs_its_viscosity():
+    water = {"ends": {"inlet": Velocity(-1)}, "speed": 1480, "density": 1000}
+    screened(Perforate(0.002, 0.001, 0.02, viscosity=1e-3), **water)
+    with pytest.warns(InputWarning, match="viscosity of air"):
+        screened(Perforate(0.002, 0.001, 0.02), **water)
+
+
 def test_a_transparent_panel_beside_a_source_changes_nothing():
     options = {"frequency": 60, "source": mqop.PointSource((1.9, 1.5, 1.2))}
     walls = mqop.Absorption(0.3)

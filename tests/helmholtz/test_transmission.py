@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from drawings import block, drawn, rectangle
-from ducts import AIR, RIGID, SPEED, chamber, duct, known, layered, standing
+from ducts import AIR, RIGID, SPEED, WAVES, chamber, duct, known, layered, standing
 from solids import circle, prism, rotation, solid
 
 import mqop
@@ -172,7 +172,46 @@ def test_a_thin_wall_parts_two_pipes_that_end_side_by_side(is_drawn):
         sides = block((0, 0, 0), (0.5, 0.1, 0.1))
         things = {"inlet": sides[:1], "outlet": sides[1:2], "sides": sides[2:]}
         domain = drawn(things | {"wall": rectangle((0, 0.04, 0), (0.5, 0.04, 0.1))})
-    drive = Velocity(lambda p: np.where(p[:, 1] < 0.04, 1.5, -1.1))
+    drive = Robin(lambda k: 1j * k, 1, lambda p: np.where(p[:, 1] < 0.04, 1.5, -1.1))
     boundary = {"inlet": drive, "outlet": Impedance(AIR), "wall": RIGID, ...: RIGID}
     u = mqop.solve(mqop.Helmholtz(domain, frequency=200, boundary=boundary))
     assert transmission_loss(u) == pytest.approx(0, abs=0.02)
+
+
+def test_twin_inlets_that_reflect_are_flagged():
+    problem = twin_tailpipes()
+
+    def loss(drive):
+        boundary = {"outlet": drive, "inlet": Impedance(AIR), ...: RIGID}
+        u = mqop.solve(mqop.Helmholtz(problem.domain, frequency=300, boundary=boundary), tol=3e-3)
+        return transmission_loss(u, "outlet", "inlet"), u.k
+
+    found, k = loss(WAVES["inlet"])
+    assert found == pytest.approx(-10 * np.log10(440 / 21**2 * np.cos(0.3 * k) ** 2), abs=0.3)
+    with pytest.warns(mqop.InputWarning, match="unequal waves"):
+        loss(Velocity(-1))
+
+
+def test_a_lined_splitter_ends_the_straight_duct():
+    splitter = {"splitter": lambda x, y, z: (y == 0.05) & (x > 0.1) & (x < 0.4)}
+    domain = duct([0, 0.1, 0.4, 0.5], [0, 0.05, 0.1], faces=splitter)
+    walls = {"outlet": Impedance(AIR), "splitter": mqop.Absorption(0.6), ...: RIGID}
+    problems = (
+        mqop.Helmholtz(domain, 5.5, walls | {"inlet": c}) for c in (Dirichlet(1), Velocity(1))
+    )
+    first, second = (transmission_loss(mqop.solve(problem, tol=3e-3)) for problem in problems)
+    assert first == pytest.approx(second, abs=0.1)
+
+
+def test_a_port_has_its_own_gas_though_it_shares_its_condition():
+    ends = {
+        "in": lambda x, y, z: (x == 0) & (y < 0.1),
+        "out": lambda x, y, z: (x == 0.4) & (y < 0.1),
+    }
+    domain = duct(
+        [0, 0.4], [0, 0.1, 0.2, 0.3], filled=np.array([[[1], [0], [1]]], bool), faces=ends
+    )
+    anechoic = Impedance(lambda speed, density: speed * density)
+    walls = {"inlet": Velocity(-1), "outlet": anechoic, ...: RIGID}
+    problem = mqop.Helmholtz(domain, 4, walls, density=lambda p: np.where(p[:, 1] < 0.15, 1.2, 0.4))
+    assert transmission_loss(mqop.solve(problem), "in", "out") == pytest.approx(0, abs=0.01)

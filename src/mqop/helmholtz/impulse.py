@@ -18,6 +18,7 @@ _LEAST_TAPER = 8  # steps: a narrower taper would itself ring for much of the pe
 # The response has died away if, in the fourth fifth of the period, it is below this share of its
 # loudest fifth. It then falls to under 1% in a whole period. The last fifth holds the tapers' echo.
 _QUIET = 0.05
+_FLOOR = 2  # times what the tapers alone leave there, which matters if the frequencies are few
 
 
 def impulse_response(
@@ -39,7 +40,8 @@ def impulse_response(
     times : (m,) ndarray
         In seconds, over one period 1/Δf, for the step Δf between the frequencies.
     pressures : (n, m) ndarray
-        In Pa, for a pulse of one sample. Convolve a row with a signal to hear it at that point.
+        In Pa, for a pulse of one sample. A row is periodic, and its last eighth holds the ringing
+        before the time zero. So convolve a signal with ``np.roll(row, m // 8)`` to hear it.
 
     Warns
     -----
@@ -52,7 +54,6 @@ def impulse_response(
     A row is ``2·Δf/sample_rate · Re Σ w(f)·u(f)·exp(2πi·f·t)``, so its discrete Fourier transform
     is w·u. The weight w falls to zero as a raised cosine over the top tenth of the band, and over
     its lowest octave. That lower taper takes at least eight steps, and at most a tenth of the band.
-    The tapers have no phase, so they also ring before the time zero, at the period's end.
     """
     given = as_solutions(solutions, "impulse_response")
     synthesis = Synthesis.of([u.frequency for u in given], sample_rate, len(as_points(points)))
@@ -133,11 +134,22 @@ class Synthesis:
         pressures, left = np.empty((spectra.shape[1], len(times))), 0.0
         for row, spectrum in zip(pressures, spectra[self.order].T, strict=True):
             row[:] = (analytic := carrier * transform(self.weights * spectrum)).real
-            fifths = [np.linalg.norm(part) for part in np.array_split(analytic, 5)]
-            left = max(left, float(fifths[3] / (np.max(fifths) or 1)))
+            left = max(left, _late_share(analytic))
+        floor = _FLOOR * _late_share(transform(self.weights))
         doubt = (
             f"The impulse response has not died away within 1/Δf = {1 / self.step:.3g} s: late in "
             f"that time it still has {left:.0%} of its amplitude, and its tail wraps around to its "
             "start. Sweep with a smaller step, or add absorption."
         )
-        return pressures, doubt if left > _QUIET else ""
+        return pressures, doubt if left > np.hypot(_QUIET, floor) else ""
+
+
+def _late_share(signal: Array) -> float:
+    fifths = [np.linalg.norm(part) for part in np.array_split(signal, 5)]
+    return float(fifths[3] / (np.max(fifths) or 1))
+
+
+def with_lead(times: Array, pressures: Array) -> tuple[Array, Array]:
+    """Move the ringing before the time zero from the end of the period to its start."""
+    lead = len(times) // _LEAST_TAPER
+    return times - times[lead], np.roll(pressures, lead, axis=1)

@@ -15,6 +15,8 @@ from mqop.model import Solution
 from mqop.model.means import MeanRule, faces_of, rule_on
 from mqop.model.wall_record import NO_WALL, uniform_values
 
+# A port that returns less than this share of the amplitude changes the loss by under 0.1 dB.
+ANECHOIC = 0.01
 _FLAT = 0.95  # the least length of a port's mean normal
 _DEGREE = 8  # of the polynomials that find the first cross-mode, to 1e-4 in a convex section
 _STATIONS = 2.0 ** -np.arange(0, 7, 0.5)  # trial depths, as shares of the domain's diameter
@@ -30,11 +32,15 @@ _INSIDE = 1e-4  # of the diameter: how far within a port the walls between its p
 
 @dataclass(frozen=True)
 class PlaneWaves:
-    """The waves that enter and leave at a port, scaled so that ``|amplitude|²`` is a power in W."""
+    """The waves that enter and leave at a port, scaled so that ``|amplitude|²`` is a power in W.
+
+    `incident` is the entering pressure, if that depends on the field because the port reflects.
+    """
 
     entering: complex
     leaving: complex
     k: complex
+    incident: complex | None
     doubt: str = ""
 
 
@@ -82,9 +88,9 @@ class Port:
                 )
         parts = grouped(components(len(triangles), first, second))
         if len(parts) == 1:
-            return [Pipe(self._domain, self.faces, self.name, doubt, is_alone=True)]
+            return [Pipe(self._domain, self.faces, self.name, doubt)]
         name = f"a pipe of {self.name}"
-        return [Pipe(self._domain, self.faces[rows], name, doubt, is_alone=False) for rows in parts]
+        return [Pipe(self._domain, self.faces[rows], name, doubt) for rows in parts]
 
 
 class Pipe:
@@ -97,9 +103,9 @@ class Pipe:
         The wavenumber above which the duct carries more than a plane wave.
     """
 
-    def __init__(self, domain: Domain, faces: Array, name: str, doubt: str, is_alone: bool) -> None:
+    def __init__(self, domain: Domain, faces: Array, name: str, doubt: str) -> None:
         self._domain, self.faces, self.name = domain, faces, name
-        self._doubt, self._is_alone = doubt, is_alone
+        self._doubt = doubt
         rule = rule_on(domain, faces, 0, np.empty((0, 3)))
         normal = rule.weights @ rule.normals
         if np.linalg.norm(normal) < _FLAT:
@@ -139,14 +145,17 @@ class Pipe:
         admittance = (k / density).real / (2 * np.pi * (u.frequency or 1))
         scale = np.sqrt(rule.area * abs(admittance) / 2) / 2
         entering, leaving = pressure + slope / (1j * k), pressure - slope / (1j * k)
-        return PlaneWaves(scale * entering, scale * leaving, k, doubt)
+        is_anechoic = abs(a - 1j * k * b) < ANECHOIC * abs(a + 1j * k * b)
+        incident = None if is_anechoic else entering / 2
+        return PlaneWaves(scale * entering, scale * leaving, k, incident, doubt)
 
     def _data(self, u: Solution) -> tuple[Array, str]:
         """Return a, b and g, NaN unless uniform, with k and the density; and any doubt."""
         if (walls := u.walls) is None:
             return np.array([np.nan, np.nan, np.nan, u.k, 1.0], complex), self._doubt
         doubt, rule, parts = self._doubt, self._rule, np.unique(walls.parts[self.faces])
-        if not self._is_alone and (walls.varies or np.isnan(walls.table[parts]).any()):
+        is_shared = np.isin(walls.parts, parts).sum() > len(self.faces)
+        if is_shared and (walls.varies or np.isnan(walls.table[parts]).any()):
             found = walls.pointwise and walls.pointwise(rule.points, rule.normals, rule.faces)
             if found is not None:
                 k, density = found[3:5] @ rule.weights
@@ -175,8 +184,25 @@ class Pipe:
             normals = walls.locate(np.arange(len(walls.triangles)), np.full((1, 3), 1 / 3))[1]
             # The duct's own wall is nearly parallel to its axis, and is no obstacle in it.
             tree = BoundingVolumeHierarchy(walls.subset(np.abs(normals @ self._normal) > 0.05))
+            depths = depths[depths < self._unlined_length(u)]
             self._straight = next((d for d in depths if self._is_straight(u, d, tree)), 0.0)
         return self._straight
+
+    def _unlined_length(self, u: Solution) -> float:
+        """Return how far the duct leads in before it holds a two-sided wall that is not rigid."""
+        if u.walls is None or not len(parts := u.walls.inner_parts):
+            return np.inf
+        # The last two entries are those that NO_WALL and SEVERAL index.
+        is_active = np.append((u.walls.table[:, [0, 2]] != 0).any(axis=1), [False, True])
+        if not (faces := np.logical_or(*is_active[parts].T)).any():
+            return np.inf
+        assert self._domain.partition is not None and self._domain.partition.surface is not None
+        center = self._rule.weights @ self._rule.points
+        radius = norm(self._rule.points - center).max()
+        depths = np.arange(0, self._domain.diameter, radius / 4)
+        tree = BoundingVolumeHierarchy(self._domain.partition.surface.subset(faces))
+        gaps = np.abs(tree.nearest(center - depths[:, None] * self._normal)[2])
+        return float(depths[gaps < 1.1 * radius].min(initial=np.inf))
 
     def _is_straight(self, u: Solution, depth: float, tree: BoundingVolumeHierarchy) -> bool:
         domain, rule = self._domain, self._rule

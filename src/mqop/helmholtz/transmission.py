@@ -7,13 +7,12 @@ import numpy as np
 from mqop._base.checks import Array
 from mqop._base.errors import InputError, InputWarning, warn
 from mqop.geometry import Domain
-from mqop.helmholtz.ports import Pipe, PlaneWaves, Port
+from mqop.helmholtz.ports import ANECHOIC, Pipe, PlaneWaves, Port
 from mqop.model.solution import Solution, as_solutions
 
-# An outlet that returns less than this share of the amplitude changes the loss by under 0.1 dB.
-_ANECHOIC = 0.01
 # Removing a reflection R magnifies the field's error by 1/(1 − |R|²), which is 10 at this R.
 _MOST_REFLECTION = 0.95
+_ALIKE = 0.1  # waves in several inlets that differ by less than this count as equal
 _NOTHING = 1e-9  # of the wave that leaves: what enters at an anechoic end is rounding
 
 
@@ -23,8 +22,8 @@ def transmission_loss(
     """Return ``10·log₁₀(W_incident / W_transmitted)`` in dB, for each solution in the order given.
 
     The powers are those of the plane waves that enter at `inlet` and leave at `outlet`. The inlet
-    may be driven in any way, and the ports may differ in area and in fluid. A port may close
-    several pipes, whose powers add.
+    may be driven in any way if it is one pipe, and the ports may differ in area and in fluid. A
+    port may close several pipes, whose powers add.
 
     Parameters
     ----------
@@ -82,13 +81,25 @@ class Ports:
             self._check(u, pipe, waves)
         if abs(incident) <= _NOTHING * abs(reflected):
             raise InputError(f"No sound enters at {self._inlet.name}. Drive it, as Velocity does.")
+        given = np.array([own.incident for own in inlets.values() if own.incident is not None])
+        if (
+            len(given)
+            and len(inlets) > 1
+            and (len(given) < len(inlets) or np.abs(given / given[0] - 1).max() > _ALIKE)
+        ):
+            self._warn(
+                "inlets",
+                f"The pipes of {self._inlet.name} reflect, so at {u.frequency:.6g} Hz unequal "
+                "waves enter them, and the loss depends on how they are driven. For equal waves, "
+                "give them Robin(ik, 1, 2ik), which reflects nothing.",
+            )
         if not transmitted:
             return np.inf
         reflection, are_single = returned / transmitted, len(inlets) == len(outlets) == 1
         if abs(reflection) < _MOST_REFLECTION and are_single and self._is_lossless(u):
             incident -= reflection * np.conj(reflected) * transmitted / np.conj(transmitted)
             transmitted *= 1 - abs(reflection) ** 2
-        elif abs(reflection) > _ANECHOIC:
+        elif abs(reflection) > ANECHOIC:
             self._warn(
                 "reflection",
                 f"At {u.frequency:.6g} Hz, the wave that returns from {self._outlet.name} is "

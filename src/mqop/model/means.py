@@ -29,8 +29,8 @@ _rules: WeakKeyDictionary[Domain, dict[object, "MeanRule"]] = WeakKeyDictionary(
 class MeanRule:
     """``(n, 3)`` points and normals, their ``(n,)`` faces, and weights that add up to 1.
 
-    The last 2m points are those behind m places on inner faces, and then those before them.
-    `on_curves` marks the ones on curved faces.
+    The last 2m points are those just behind m places on inner faces, and then those before them.
+    `places` are on the faces themselves, and `on_curves` marks those on curved inner ones.
     """
 
     points: Array
@@ -39,6 +39,7 @@ class MeanRule:
     weights: Array
     area: float
     m: int
+    places: Array
     on_curves: Array
 
     def values(self, field: Any, *, slopes: bool = False) -> Array:
@@ -101,11 +102,11 @@ def rule_on(domain: Domain, faces: Array, k: float, poles: Array) -> MeanRule:
         if (bulges := domain.partition.surface.bulges) is not None:
             curved[count:] = bulges.any(axis=(1, 2))
         points, normals, owners, areas = _on_faces(domain.partition.surface, inner, k, poles)
-        step = _SIDE_STEP * domain.diameter * normals
-        parts += [(points - s * step, s * normals, owners + count, areas) for s in (1, -1)]
-    points, normals, owners, areas = map(np.concatenate, zip(*parts, strict=True))
+        parts += [(points, s * normals, owners + count, areas) for s in (1, -1)]
+    places, normals, owners, areas = map(np.concatenate, zip(*parts, strict=True))
     area, m = float(areas.sum()), np.count_nonzero(owners >= count) // 2
-    return MeanRule(points, normals, owners, areas / area, area, int(m), curved[owners])
+    points = places - _SIDE_STEP * domain.diameter * normals * (owners >= count)[:, None]
+    return MeanRule(points, normals, owners, areas / area, area, int(m), places, curved[owners])
 
 
 def _on_faces(surface: Surface, faces: Array, k: float, poles: Array) -> tuple[Array, ...]:

@@ -10,7 +10,7 @@ from mqop.geometry.mesh.compartments import Compartments
 from mqop.geometry.wording import counted, show
 from mqop.model.media import Fluid, Medium, Porous
 from mqop.model.samples import WallPart
-from mqop.model.screens import Perforate
+from mqop.model.screens import AIR_VISCOSITY, Perforate
 from mqop.model.walls import Walls
 
 # A kind of doubt, of which a problem and its retuned copies warn only once, and its message.
@@ -22,7 +22,7 @@ _LEAST_RELATIVE_IMPEDANCE, _LEAST_IMPEDANCE = 0.25, 100.0
 _LEAST_RESISTIVITY = 500.0  # Pa·s/m²: the loosest fibres have about twice this
 # A cube with this many wavelengths along each side needs a few hundred thousand unknowns.
 _MANY_WAVELENGTHS = 50.0
-_WIDEST_HOLE = 0.1  # metres
+_WIDEST_HOLE, _LIQUID = 0.1, 200.0  # m and kg/m³
 _ROUNDING = 1e-9
 _CONVENTION = "mqop's time factor is exp(+iωt), so conjugate values that are meant for exp(-iωt)."
 
@@ -77,9 +77,16 @@ def of_gas(walls: Walls, media: Sequence[Medium | Porous], density_varies: bool)
 def of_impedances(
     walls: Walls, fluids: Sequence[Fluid], parts: Sequence[WallPart]
 ) -> Iterator[Doubt]:
-    """Yield doubts about impedances so small that they must be in another unit."""
+    """Yield doubts about impedances that must be in another unit, or for another fluid."""
     for part in parts:
         condition, fluid = walls.conditions[part.label], fluids[part.fluid]
+        is_liquid = abs(fluid.density) > _LIQUID
+        if isinstance(condition, Perforate) and is_liquid and condition.viscosity is AIR_VISCOSITY:
+            message = (
+                f"The Perforate on {walls.where(part.label)} has the viscosity of air, in a fluid "
+                f"of {abs(fluid.density):.4g} kg/m³. Give its viscosity; water has 0.001 Pa·s."
+            )
+            yield f"viscosity {part.label}", message
         if (name := condition.impedance) is None:
             continue
         if (meaning := condition.quantities[name].meaning).is_normalized or meaning.is_admittance:

@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.errors import InputError
+from mqop._base.errors import AccuracyWarning, InputError, warn
 from mqop.geometry import Domain
+from mqop.geometry.vectors import norm
+from mqop.geometry.wording import show
 from mqop.model.means import MeanRule, rule_for
 from mqop.model.wall_record import NO_WALL, SEVERAL, WallRecord
 
 _SOFT = 1e3  # a wall fixes the pressure if |a/b| is above this, over the diameter
+_ON_WALL = 3e-5  # of the diameter
 _ACROSS = 128  # points along the square root of the area, where the data may jump
 
 
@@ -40,6 +43,15 @@ def power(
     a = np.where(passes, a * density, a)
     if not (a.any() or g.any()):
         return 0.0
+    absorbing = rule.places[np.abs((a * np.conj(b * density)).imag) > 0]
+    for pole in field.poles if len(absorbing) else ():
+        if norm(absorbing - pole).min() < _ON_WALL * domain.diameter:
+            warn(
+                f"The point source at {show(pole)} lies on a wall that absorbs, which takes an "
+                "infinite power from it, so this figure means nothing. Move the source off the "
+                "wall, or drive a small part of the wall with a Velocity.",
+                AccuracyWarning,
+            )
 
     # On a screen, the drop in pressure stands for p, and each side counts half.
     pressures, m = rule.values(field).astype(complex), rule.m
@@ -80,6 +92,6 @@ def _data(domain: Domain, walls: WallRecord, rule: MeanRule) -> Array:
     data[:, ~here] = np.c_[[0, 1, 0, 0, 1, 0]]
     data[:, parts == SEVERAL] = np.c_[[*[np.nan] * 4, densities[0] if is_plain else np.nan, 0]]
     if walls.pointwise is not None and np.isnan(data).any():
-        found = walls.pointwise(rule.points[here], rule.normals[here], rule.faces[here])
+        found = walls.pointwise(rule.places[here], rule.normals[here], rule.faces[here])
         data[:, here] = data[:, here] if found is None else found
     return data

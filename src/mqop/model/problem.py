@@ -85,8 +85,7 @@ class Helmholtz:
         # `fluids` will hold the own medium and then the media. Each region has an index into it.
         self.media, self.region_fluids = assign_media(domain, media)
         self.walls = Walls(domain, boundary, self.varies, self.density_varies)
-        porous = np.array([False, *(isinstance(medium, Porous) for medium in self.media)])
-        self._samples = Samples(self.walls, self.region_fluids, porous)
+        self._samples = Samples(self.walls, self.region_fluids)
         given = source if isinstance(source, list | tuple) else [] if source is None else [source]
         self.point_sources = [part for part in given if isinstance(part, PointSource)]
         self.source_positions = place_inside(
@@ -274,6 +273,7 @@ class Helmholtz:
                 "beyond any memory. Check the units: a mesh in millimetres needs scale=0.001."
             )
         self.fluids = [own, *(medium.fluid(own) for medium in self.media)]
+        self._samples.rank(self.fluids)
         self._strengths = np.array([part.strength_in(own) for part in self.point_sources])
         self._tried = self._data(self._samples.few_on_walls)
         if self.volume_sources:

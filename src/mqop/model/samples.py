@@ -1,6 +1,7 @@
 """Fixed points at which a problem's data are tried and hashed, the same at every frequency."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from mqop._base.checks import Array
 from mqop.geometry.sampling.quadrature import SurfaceSamples
+from mqop.model.media import Fluid
 from mqop.model.wall_record import NO_WALL, SEVERAL
 from mqop.model.walls import Walls, probe
 
@@ -31,22 +33,28 @@ class WallPart:
 class Samples:
     """The points of one problem. Each set is made when it is first needed."""
 
-    def __init__(self, walls: Walls, region_fluids: Array, porous: Array) -> None:
-        """`porous` marks the fluids that stand for absorbers."""
+    def __init__(self, walls: Walls, region_fluids: Array) -> None:
         self._walls, self._region_fluids, self._domain = walls, region_fluids, walls.domain
-        self._fluid_count, self._porous = int(region_fluids.max()) + 1, porous
+        self._fluid_count, self._ranks = int(region_fluids.max()) + 1, np.empty(0)
+
+    def rank(self, fluids: Sequence[Fluid]) -> None:
+        """Settle, at the first frequency, which fluids are absorbers, and which are lighter."""
+        if not len(self._ranks):
+            densities = np.array([fluids[0].density.real, *(fluid.density for fluid in fluids[1:])])
+            self._ranks = np.where(densities.imag, np.inf, densities.real)
 
     def fluids_beside(self, normals: Array, faces: Array) -> Array:
         """Return the fluid for the condition at each point of a wall.
 
-        Both sides of a screen take the gas in its pores: the first fluid beside it that is no
+        Both sides of a screen take the gas in its pores: the lighter fluid beside it that is no
         absorber, or else the problem's own.
         """
         fluids = self._region_fluids[self._walls.regions(normals, faces)]
         if (rows := self._walls.screens[faces]).any():
             beyond = self._region_fluids[self._walls.regions(-normals[rows], faces[rows])]
             first, second = np.sort([fluids[rows], beyond], axis=0)
-            fluids[rows] = np.where(self._porous[first], second * ~self._porous[second], first)
+            lighter = np.where(self._ranks[first] <= self._ranks[second], first, second)
+            fluids[rows] = lighter * np.isfinite(self._ranks[lighter])
         return fluids
 
     @cached_property

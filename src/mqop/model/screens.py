@@ -11,6 +11,8 @@ from mqop.model.conditions import Condition, Sampled
 from mqop.model.media import Fluid, positive
 from mqop.model.values import Value
 
+AIR_VISCOSITY = 1.81e-5
+
 
 @dataclass(frozen=True)
 class TransferImpedance(Condition):
@@ -62,7 +64,7 @@ class Perforate(Condition):
     diameter: float
     thickness: float
     porosity: float
-    viscosity: Value = 1.81e-5
+    viscosity: Value = AIR_VISCOSITY
     driven_by = ()
     passes = True
 

@@ -83,11 +83,11 @@ def impulse_response(
 
 
 def draw_impulse(times: Array, pressures: Array, probes: Array, ax: Any) -> Any:
-    """Draw ``(probes, times)`` pressures."""
-    ax = axes_2d(ax)
+    """Draw ``(probes, times)`` pressures, from a little before the time zero."""
+    ax, (times, pressures) = axes_2d(ax), impulse.with_lead(times, pressures)
     for curve, label in zip(pressures, _labels(probes), strict=True):
         ax.plot(times, curve, linewidth=0.8, label=label)
-    ax.set(xlabel="time (s)", ylabel="pressure (Pa)", xlim=(0, times[-1]))
+    ax.set(xlabel="time (s)", ylabel="pressure (Pa)", xlim=times[[0, -1]])
     ax.grid(alpha=0.3)
     if len(probes) <= _LONGEST_LEGEND:
         ax.legend(fontsize="small", loc="upper right")

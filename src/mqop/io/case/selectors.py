@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop.geometry import Domain
+from mqop.geometry import Domain, Surface
 from mqop.geometry.groups import GroupTable
+from mqop.geometry.partition import BOUNDARY, SHEET
+from mqop.geometry.search.bvh import BoundingVolumeHierarchy
 from mqop.io.case.entries import Entry
 from mqop.io.case.values import AXES
 
@@ -30,12 +33,30 @@ class _Region:
         # The slack must not take in a sliver of each wall that merely crosses a side.
         doubtful = chosen & (depth <= 0).any(axis=1)
         if doubtful.any():
-            facing = np.abs(self.domain.closest(points[doubtful])[1]) > _FACING
+            facing = np.abs(self._normals(points[doubtful])) > _FACING
             chosen[doubtful] = (facing | (depth[doubtful] > 0)).all(axis=1)
         return chosen
 
+    def _normals(self, points: Array) -> Array:
+        if self.domain.partition is None:
+            return self.domain.closest(points)[1]
+        return self._walls.locate(*self._tree.nearest(points)[:2])[1]
+
+    @cached_property
+    def _walls(self) -> Surface:
+        return _with_sheets(self.domain)
+
+    @cached_property
+    def _tree(self) -> BoundingVolumeHierarchy:
+        return BoundingVolumeHierarchy(self._walls)
+
     def __str__(self) -> str:
         return self.description
+
+
+def _with_sheets(domain: Domain) -> Surface:
+    """Return the faces that are walls even if no group names them."""
+    return domain.all_faces().subset(np.isin(domain.face_kinds(), (BOUNDARY, SHEET)))
 
 
 def read_selection(entry: Entry, domain: Domain) -> Hashable:
@@ -77,13 +98,14 @@ def _selector(entry: Entry, domain: Domain) -> Hashable:
         lower, upper = np.sort(table[key].corners(), axis=0).tolist()
         return _Region(tuple(lower), tuple(upper), f"{{ box = {[lower, upper]} }}", domain)
     axis, level = AXES.index(key), table[key].real()
-    if (surface := domain.surface) is not None:
+    if domain.surface is not None:
+        surface = _with_sheets(domain)
         near = np.abs(surface.vertices[:, axis] - level) <= _slack(domain)
         if not near[surface.triangles].all(axis=1).any():
             first, last = domain.bounds[:, axis]
             raise entry.error(
-                f"the plane {key} = {level:g} matches no face. The domain spans {key} = "
-                f"{first:.8g} to {last:.8g}, after any scale."
+                f"the plane {key} = {level:g} matches no face of a wall or a sheet. The domain "
+                f"spans {key} = {first:.8g} to {last:.8g}, after any scale."
             )
     ends = (tuple(level if i == axis else end for i in range(3)) for end in (-np.inf, np.inf))
     return _Region(next(ends), next(ends), f"{{ {key} = {level:g} }}", domain)

@@ -113,8 +113,7 @@ class Results:
             write_collection(self.folder / "field.pvd", files)
         sounds = {}
         if impulse := self._case.output.impulse:
-            rate = int(impulse.sample_rate)
-            sounds["impulse_response"] = write_sounds(self.folder, self.impulses, rate)
+            sounds["impulse_response"] = write_sounds(self.folder, impulse, self.impulses)
         report = self._write_tables(complete=True, **sounds)
         publish(self._out, self.folder, set(self._solutions), report["converged"])
         return report
