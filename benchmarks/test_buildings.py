@@ -11,6 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
+ROUNDS = 3  # the best counts, since one time may be off by a fifth
 MISSES = {"pffdtd_church.obj": "it still needs 61,000 unknowns, and gains little from two threads"}
 
 SCRIPT = """
@@ -21,9 +22,11 @@ from buildings import *
 
 problem = {problem}
 mqop.solve(plain_room(studio()), tol=1e-2)  # compiles, or loads, every kernel
-start = time.perf_counter()
-u = mqop.solve(problem, tol=1e-2, memory="2GB")
-seconds = time.perf_counter() - start
+seconds = np.inf
+for _ in range({rounds}):
+    start = time.perf_counter()
+    u = mqop.solve(problem, tol=1e-2, memory="2GB")
+    seconds = min(seconds, time.perf_counter() - start)
 assert u.converged
 points = np.random.default_rng(7).uniform(*problem.domain.bounds, size=(4000, 3))
 values = u(points[problem.domain.contains(points)])
@@ -33,7 +36,7 @@ print(json.dumps([seconds, u.unknowns, values.real.tolist(), values.imag.tolist(
 
 def solved_by(source, problem):
     settings = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [source, ROOT / "tests"]))}
-    command = [sys.executable, "-c", SCRIPT.format(problem=problem)]
+    command = [sys.executable, "-c", SCRIPT.format(problem=problem, rounds=ROUNDS)]
     output = subprocess.run(command, env=settings, check=True, stdout=subprocess.PIPE).stdout
     seconds, unknowns, real, imaginary = json.loads(output)
     return seconds, unknowns, np.array(real) + 1j * np.array(imaginary)

@@ -64,8 +64,8 @@ def held_out_ratio(record, name, cavity, matrix):
     given, fields = cavity.problem(), []
     points, problem = given.domain.nodes(3000, "random").interior, turned(given, matrix)
     truth, coarser = cavity.reference(points)
-    ours = best_time(lambda: fields.append(mqop.solve(problem, tol=TOL)), 2)
-    theirs = best_time(lambda: fields.append(cavity.solve(cavity.mesh(), cavity.k)), 2)
+    ours = best_time(lambda: fields.append(mqop.solve(problem, tol=TOL)), 4)
+    theirs = best_time(lambda: fields.append(cavity.solve(cavity.mesh(), cavity.k)), 4)
     assert fields[0].converged
     record.note(f"{name}: the coarser reference's error", error(coarser, truth), at_most=0.7 * TOL)
     record.note(f"{name}: error", error(fields[0](points @ matrix), truth), at_most=TOL)

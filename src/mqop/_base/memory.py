@@ -47,7 +47,7 @@ def plan_budget(memory: str | float | None, sharers: int = 1) -> Budget:
     """Return the budget that was asked for, or a share of what `sharers` processes have free."""
     held = resident_memory()
     if memory is not None and held > _TRIMMED * parse_size(memory):
-        held = _trim()
+        held = trim()
     free = available_memory() / sharers
     if memory is None:
         return Budget(held + WORKSPACE + _DEFAULT_SHARE * free, held)
@@ -75,7 +75,7 @@ def resident_memory() -> float:
     return psutil.Process().memory_info().rss
 
 
-def _trim() -> float:
+def trim() -> float:
     """Hand back what earlier solves have freed, which glibc would keep. Return what is held."""
     with suppress(OSError, AttributeError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)

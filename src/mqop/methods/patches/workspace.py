@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from mqop._base.checks import Array
-from mqop._base.memory import WORKSPACE, resident_memory
+from mqop._base.memory import WORKSPACE, resident_memory, trim
 from mqop._base.threads import serial_blas
 from mqop.methods.interface import Request
 from mqop.methods.patches import planning
@@ -85,6 +85,7 @@ class Workspace:
             needed = planning.round_bytes(patches, np.dtype(float), self._vectors)
             planning.require(self.request.budget, needed)
             self._precision = np.dtype(float)
+        self._make_room(patches)
         matrix = real_stand_in(matrix) if patches.plan.directions else matrix
         return BlockLDL(matrix, patches.plan, self._precision, partial(self.report, "solving"))
 
@@ -107,6 +108,11 @@ class Workspace:
 
     def _bytes(self, patches: Decomposition) -> float:
         return planning.round_bytes(patches, self._precision, self._vectors)
+
+    def _make_room(self, patches: Decomposition) -> None:
+        """Hand back what earlier rounds have freed, if this one might not fit beside it."""
+        if resident_memory() + self._bytes(patches) > self.request.budget.limit:
+            trim()
 
     def _recount(self, patches: Decomposition) -> None:
         """Release the memory that was set aside for compiling, once a small round has run.
@@ -143,5 +149,6 @@ class Workspace:
         self.unknowns = int(patches.sizes.sum())
         self.report("assembling", 0)
         vars(self).pop("system", None)  # its memory is needed for the next
+        self._make_room(patches)
         self.system = System(patches)
         self.unknowns = len(self.system.space)
