@@ -55,15 +55,15 @@ def impulse_response(
     is w·u. The weight w falls to zero as a raised cosine over the top tenth of the band, and over
     its lowest octave. That lower taper takes at least eight steps, and at most a tenth of the band.
     """
-    given = as_solutions(solutions, "impulse_response")
-    synthesis = Synthesis.of([u.frequency for u in given], sample_rate, len(as_points(points)))
+    given, probes = as_solutions(solutions, "impulse_response"), as_points(points)
+    synthesis = Synthesis.of([u.frequency for u in given], sample_rate, len(probes))
     if failed := [u.frequency for u in given if not u.converged]:
         warn(
             f"{len(failed)} of the {len(given)} solutions have not converged, the first at "
             f"{min(failed):.6g} Hz, so the impulse response may be wrong by more than tol.",
             AccuracyWarning,
         )
-    pressures, doubt = synthesis.response(pressures_at(given, as_points(points)))
+    pressures, doubt = synthesis.response(pressures_at(given, probes))
     if doubt:
         warn(doubt, AccuracyWarning)
     return synthesis.times, pressures
@@ -128,14 +128,14 @@ class Synthesis:
 
         if not np.isfinite(spectra).all():
             raise InputError("A point lies on a point source, where the pressure is infinite.")
-        times, share = self.times, self.step / self.sample_rate
+        times, weights, share = self.times, self.weights, self.step / self.sample_rate
         transform = CZT(len(spectra), len(times), np.exp(2j * np.pi * share))
         carrier = 2 * share * np.exp(2j * np.pi * self.lowest * times)
         pressures, left = np.empty((spectra.shape[1], len(times))), 0.0
         for row, spectrum in zip(pressures, spectra[self.order].T, strict=True):
-            row[:] = (analytic := carrier * transform(self.weights * spectrum)).real
+            row[:] = (analytic := carrier * transform(weights * spectrum)).real
             left = max(left, _late_share(analytic))
-        floor = _FLOOR * _late_share(transform(self.weights))
+        floor = _FLOOR * _late_share(transform(weights))
         doubt = (
             f"The impulse response has not died away within 1/Δf = {1 / self.step:.3g} s: late in "
             f"that time it still has {left:.0%} of its amplitude, and its tail wraps around to its "

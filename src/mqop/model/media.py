@@ -45,8 +45,10 @@ class Fluid:
 
     def at(self, points: Array) -> "Fluid":
         """Return the fluid with an ``(n,)`` density, and so inertia, if that varies."""
-        density: Any = self.density if self.densities is None else self.densities(points)
-        return self if self.densities is None else replace(self, density=density)
+        if self.densities is None:
+            return self
+        density: Any = self.densities(points)
+        return replace(self, density=density)
 
     def offers(self, points: Array, asked: Collection[str]) -> dict[str, Any]:
         """Return what a user's function may ask for. A value that varies is ``(n,)``."""

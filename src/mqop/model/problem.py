@@ -178,11 +178,10 @@ class Helmholtz:
         screens. Return None if the user's functions have changed since the problem was made."""
         if not all(map(np.array_equal, self._data(self._samples.few_on_walls), self._tried)):
             return None
-        data, beside = (
-            np.empty((6, len(faces)), complex),
-            self._samples.fluids_beside(normals, faces),
-        )
-        data[:3], data[5] = self.coefficients(points, normals, faces), self.walls.screens[faces]
+        beside = self._samples.fluids_beside(normals, faces)
+        data = np.empty((6, len(faces)), complex)
+        data[:3] = self.walls.coefficients(self.fluids, beside, points, normals, faces)
+        data[5] = self.walls.screens[faces]
         for index, fluid in enumerate(self.fluids):
             if len(here := points[beside == index]):
                 data[3:5, beside == index] = fluid.wavenumber(here), fluid.density_at(here)
